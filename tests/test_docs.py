@@ -18,6 +18,13 @@ from sunstep.config.sca_table import ScaRow
 from sunstep.config.template import EXAMPLE_SITE, sections, template
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# The config sections that have a page of their own.
+REFERENCES = {
+    "mqtt": "broker.md",
+    "inputs": "input-mapping.md",
+    "gateway": "gateway.md",
+    "pointing": "pointing.md",
+}
 
 
 def blocks(page, language):
@@ -98,8 +105,9 @@ def test_links_lead_to_files_and_headings_that_exist(page):
 
 
 def test_every_page_key_column_and_public_name_is_listed():
-    readme, reference = PAGES[0].read_text(), (ROOT / "docs/configuration.md").read_text()
+    readme = PAGES[0].read_text()
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
-    keys = [key for model in (*sections().values(), Dimensions, ScaRow) for key in model.model_fields]
-    assert [key for key in keys if f"`{key}`" not in reference] == []
+    for name, model in (sections() | {"collector": Dimensions, "table": ScaRow}).items():
+        reference = (ROOT / "docs" / REFERENCES.get(name, "configuration.md")).read_text()
+        assert [key for key in model.model_fields if f"`{key}`" not in reference] == []
     assert [name for name in sunstep.__all__ if name not in (ROOT / "docs/solvers.md").read_text()] == []

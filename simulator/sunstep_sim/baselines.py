@@ -7,12 +7,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from sunstep.arrays import Bools, Floats, compiled
-from sunstep.control.day_plan import Move
-from sunstep.control.daylight import working_hours
-from sunstep.forecast.book import ForecastBook
+from sunstep.forecast.issues import ForecastIssues
 from sunstep.forecast.series import Forecast
 from sunstep.physics.field import Sca
 from sunstep.physics.sun import SunTrack
+from sunstep.planning.day_plan import Move
+from sunstep.planning.daylight import working_hours
 from sunstep.times import MINUTE
 from sunstep_sim.plant.motion import Motion, Wear, on_encoder
 from sunstep_sim.plant.plant import Outcome
@@ -82,10 +82,10 @@ class Day:
         """At each time, what the newest forecast then known says of it; a clear sky where none does."""
 
         def dni(sun: SunTrack) -> Floats:
-            book, known = ForecastBook(self.sky.sun), sun.clear_dni
+            issued, known = ForecastIssues(self.sky.sun), sun.clear_dni
             for forecast in forecasts:
-                book.add(forecast, forecast.issued_at)
-                said = book.at(sun.times)[0]
+                issued.add(forecast, forecast.issued_at)
+                said = issued.at(sun.times)[0]
                 known = np.where((sun.times >= forecast.issued_at) & ~np.isnan(said), said, known)
             return known
 

@@ -8,9 +8,9 @@ from tempfile import TemporaryDirectory
 
 from sunstep.config.model import Config
 from sunstep.control.actions import Setpoint
-from sunstep.control.daylight import working_hours
 from sunstep.forecast.readers import read_dni
 from sunstep.physics.field_file import load_field
+from sunstep.planning.daylight import working_hours
 from sunstep.service.run import service
 from sunstep.times import HOUR, MINUTE
 from sunstep_sim.broker import embedded_broker

@@ -7,9 +7,9 @@ from sunstep.control.actions import Action, Entry, Heartbeat, Save, Setpoint
 from sunstep.control.controller import Controller
 from sunstep.control.events import Event, Link, Tick
 from sunstep.control.memory import Memory
-from sunstep.control.planner import Solve, solve_all
 from sunstep.forecast.series import Forecast
 from sunstep.physics.field import Field
+from sunstep.planning.request import Solve, solve_all
 from sunstep_sim.plant.plant import Plant
 from sunstep_sim.plant.scenario import Scenario
 from sunstep_sim.plant.sky import Sky

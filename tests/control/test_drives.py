@@ -3,11 +3,11 @@ from dataclasses import replace
 
 import pytest
 
-from sunstep.control import planner
 from sunstep.control.actions import Heartbeat, Setpoint
 from sunstep.control.events import Claim, Link, Telemetry
-from sunstep.control.planner import Solve
 from sunstep.control.reasons import reason
+from sunstep.planning import planner
+from sunstep.planning.request import Solve
 from world import Morning
 
 

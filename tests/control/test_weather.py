@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sunstep.control.day_plan import plan_day
-from sunstep.control.pricing import Prices
 from sunstep.forecast.readers import read_dni
+from sunstep.planning.day_plan import plan_day
+from sunstep.planning.pricing import Prices
 from sunstep_sim.baselines import Day
 from sunstep_sim.days import BROKEN_DAYS, GRAZ
 from sunstep_sim.days import forecast_of as recorded_forecast
@@ -30,7 +30,7 @@ def test_a_clear_day_meets_the_target_with_fewer_moves_than_the_best_fixed_step(
 
 
 def test_the_controllers_own_energy_estimate_agrees_with_the_plant(clear):
-    today = clear.controller.ledger.today
+    today = clear.controller.account.today
     assert today.kwh == pytest.approx(clear.outcome.kwh, rel=0.001)
     assert today.fixed_step_moves == pytest.approx(160 / 0.25, rel=0.01)
 
@@ -174,6 +174,6 @@ def test_the_price_steers_the_energy_kept_toward_the_target_over_days():
     first = whole_day().outcome.kept
     assert first - 0.99 > run.outcome.kept - 0.99 > 0
     assert (
-        run.controller.ledger.price
+        run.controller.account.price
         > 1.1 * Prices(run.controller.config, run.controller.field.scas).for_target
     )

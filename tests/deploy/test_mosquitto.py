@@ -14,7 +14,7 @@ import pytest
 import trustme
 
 from rig import ROOT, Broker, Client, need, stamp, sunny_longitude, wait_for
-from sunstep.service.inbox import LIMITS
+from sunstep.service.mqtt.inbox import LIMITS
 
 CONTROLS = ["heartbeat", "heartbeat/north", "sca/sca-0001/setpoint", "sca/sca-0002/setpoint"]
 REPORTS = ["status", "status/north", "sca/sca-0001/plan", "command/reply", "rejected", "claim"]

@@ -3,11 +3,12 @@
 import math
 from dataclasses import replace
 
-from sunstep.control import commands, controller, dispatch, modes, tasks, tracking
-from sunstep.control.daylight import Daylight
+from sunstep.control import commands, controller, dispatch, limits, modes, tracking
 from sunstep.control.drive import Drive
 from sunstep.control.hazards import Hazards
 from sunstep.control.modes import Cause
+from sunstep.planning import tasks
+from sunstep.planning.daylight import Daylight
 from sunstep_sim.plant.actuator import Actuator
 
 
@@ -87,7 +88,7 @@ def no_order(patch):
 
 
 def no_budget(patch):
-    for module in (tasks, tracking):
+    for module in (limits, tracking):
         patch.setattr(module, "moves_left", lambda *_: tasks.UNLIMITED)
 
 

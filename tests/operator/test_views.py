@@ -7,8 +7,8 @@ import pytest
 
 from sunstep.control.reasons import reason
 from sunstep.service.http import views
+from sunstep.service.http.answers import Answers
 from sunstep.service.http.recorder import Recorder
-from sunstep.service.http.snapshots import Snapshots
 from world import Morning, at, sun_angle
 
 
@@ -106,7 +106,7 @@ def test_a_crowd_shares_one_snapshot_and_the_loop_turns_between_its_pieces():
             yield piece
 
     async def crowd():
-        snapshots = Snapshots()
+        snapshots = Answers()
         return await asyncio.gather(*(snapshots.get("key", build) for _ in range(20)))
 
     assert asyncio.run(crowd()) == [b"ab"] * 20

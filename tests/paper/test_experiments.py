@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 import pytest
 
-from sunstep.control.window import Allowance
+from sunstep.planning.window import Allowance
 from sunstep_sim.paper.experiments import run_windows, split_day, threshold_sweep
 from sunstep_sim.paper.grids import paper_grid
 

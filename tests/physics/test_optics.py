@@ -5,7 +5,7 @@ import pytest
 
 from sunstep.physics.acceptance import Acceptance
 from sunstep.physics.collector import COLLECTORS
-from sunstep.physics.grid import Columns, power_band
+from sunstep.physics.grid import Columns, power_strip
 from sunstep.physics.sun import SunTrack
 
 EUROTROUGH = COLLECTORS["eurotrough"]
@@ -60,9 +60,9 @@ def test_nothing_is_collected_after_sunset():
 def test_the_band_holds_every_cell_that_is_not_zero():
     curve = Acceptance.through(np.array([-0.5, 0.2, 1.3]), np.array([0, 1, 0.0]))
     columns, angles, power = Columns.between(0, 20, 0.1), np.array([-3, 0.2, 7.03, 19.9]), np.arange(1.0, 5)
-    band = power_band(curve, angles, power, columns)
+    strip = power_strip(curve, angles, power, columns)
     dense = np.zeros((4, columns.count))
     for row in range(4):
-        dense[row, band.first[row] :][: band.weights.shape[1]] = band.weights[row]
+        dense[row, strip.first[row] :][: strip.weights.shape[1]] = strip.weights[row]
     errors = np.linspace(0, 20, 201) - angles[:, None]
     assert dense == pytest.approx(power[:, None] * np.interp(errors, [-0.5, 0.2, 1.3], [0, 1, 0]), abs=1e-9)

@@ -67,14 +67,14 @@ def test_a_spreadsheets_export_keeps_ids_blanks_and_lines(saved):
 
 
 def test_a_workbook_is_searched_past_its_cover_sheet(tmp_path):
-    book = openpyxl.Workbook()
-    book.active.append(["Read me"])
-    sheet = book.create_sheet("SCAs")
+    forecasts = openpyxl.Workbook()
+    forecasts.active.append(["Read me"])
+    sheet = forecasts.create_sheet("SCAs")
     sheet.append(["id", "share"])
     sheet.append([7, 0.955])
     sheet["A2"].number_format, sheet["B2"].number_format = "000", "0.0%"
-    book.save(tmp_path / "book.xlsx")
-    table = read_table(tmp_path / "book.xlsx", ["id"])
+    forecasts.save(tmp_path / "forecasts.xlsx")
+    table = read_table(tmp_path / "forecasts.xlsx", ["id"])
     assert table.texts(table.find("id")) == ["007"]
     assert table.numbers(table.find("share"), units={"percent": 0.01}).tolist() == pytest.approx([0.955])
     assert table.where(0).endswith("sheet SCAs, row 2")

@@ -114,14 +114,14 @@ def test_guesses_are_reported(read):
 
 
 def test_a_workbooks_own_dates_and_times_are_read(rows, tmp_path):
-    book = openpyxl.Workbook()
+    forecasts = openpyxl.Workbook()
     midnight = datetime.combine(date(1900, 1, 1), time())  # how 24:00 is stored
     for row in (
         ["Date", "Time", "DNI"],
         [date(2017, 5, 16), time(23), 1.125],
         [date(2017, 5, 16), midnight, 2],
     ):
-        book.active.append(row)
-    book.save(path := tmp_path / "book.xlsx")
+        forecasts.active.append(row)
+    forecasts.save(path := tmp_path / "forecasts.xlsx")
     expected = [("2017-05-16T23:00", 60, 1.125), ("2017-05-17T00:00", 60, 2)]
     assert rows(path.read_bytes(), timezone="UTC") == expected

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from rig import stamp
 from sunstep.errors import InputError
-from sunstep.service.inbox import LIMITS, Inbox
+from sunstep.service.mqtt.inbox import LIMITS, Inbox
 from sunstep.times import iso
 from world import Morning, make_config
 

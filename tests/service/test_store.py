@@ -13,7 +13,7 @@ from sunstep.control.memory import DayTotals, FieldMemory, HazardMemory, Memory,
 from sunstep.errors import InputError
 from sunstep.forecast.series import DniSeries, Forecast
 from sunstep.service.clock import WallClock
-from sunstep.service.store import LOG_ENTRIES, Store
+from sunstep.service.state.store import LOG_ENTRIES, Store
 
 # What format-1.sql holds, with no field at its default.
 SCA = ScaMemory(5000, "manual", 45.5, True, (None, 300.0), 1e9, ((17393, 12),), (1e9, 3), 900, 20, 7, 1234.5)
@@ -130,7 +130,7 @@ def test_the_log_keeps_only_its_newest_entries(path):
 WRITER = """
 import sys, itertools, pathlib
 from sunstep.control.memory import Memory, ScaMemory
-from sunstep.service.store import Store
+from sunstep.service.state.store import Store
 store = Store(pathlib.Path(sys.argv[1]))
 for n in itertools.count(store.load().scas["sca-1"].seq_reserved):
     store.write(Memory({f"sca-{i}": ScaMemory(seq_reserved=n) for i in range(300)}), [])

@@ -33,7 +33,7 @@ def every_plan(grid, start, forward_only):
 
 
 def full_table(grid, max_moves, start, forward_only):
-    """The best energy for each budget, from a table over every column: no band, no spans."""
+    """The best energy for each budget, from a table over every column: no strip, no spans."""
     table = np.zeros((grid.shape[1], max_moves + 1))
     if start is not None:
         table[np.arange(grid.shape[1]) != start] = -np.inf

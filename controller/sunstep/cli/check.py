@@ -12,7 +12,7 @@ from sunstep.errors import suggestion
 from sunstep.times import iso
 
 if TYPE_CHECKING:
-    from sunstep.service.survey import Survey
+    from sunstep.service.mqtt.listener import SiteListener
 
 OK, NOTE, PROBLEM = "ok", "note", "PROBLEM"
 NAMES_SHOWN = 12
@@ -25,8 +25,8 @@ def check(
     ] = 10.0,
 ) -> None:
     """Check the config, reach the broker and list what is heard. Publishes nothing. Exits with 1 on a problem."""
-    from sunstep.service.broker import credentials
-    from sunstep.service.survey import survey
+    from sunstep.service.mqtt.broker import credentials
+    from sunstep.service.mqtt.listener import listen
 
     settings, field = load_plant(config)
     credentials(settings.mqtt)
@@ -36,7 +36,7 @@ def check(
         print_rows([valid])
         return
     with progress("Listening", seconds) as advance:
-        heard = asyncio.run(survey(settings, field, seconds, advance))
+        heard = asyncio.run(listen(settings, field, seconds, advance))
     broker = (OK, f"broker: {settings.mqtt.host}:{settings.mqtt.port}, topics under {heard.topics.root}/")
     rows = [
         valid,
@@ -56,14 +56,14 @@ def check(
     out.print("All that the service needs was heard.", style="green")
 
 
-def _unheard(heard: "Survey", name: str, topic: str, required: str) -> Row:
+def _unheard(heard: "SiteListener", name: str, topic: str, required: str) -> Row:
     if required in heard.controller.config.safety.required:
         return PROBLEM, f"{name}: nothing usable on {topic}; without it the field does not focus"
     return NOTE, f"{name}: nothing usable on {topic}; it is not required"
 
 
-def _weather(heard: "Survey") -> Iterator[Row]:
-    wind, sensor = heard.controller.hazards.wind_speed, heard.controller.outlook.sensor
+def _weather(heard: "SiteListener") -> Iterator[Row]:
+    wind, sensor = heard.controller.hazards.wind_speed, heard.controller.dni.sensor
     if wind is None:
         yield _unheard(heard, "wind", heard.topics.weather, "weather")
     else:
@@ -76,7 +76,7 @@ def _weather(heard: "Survey") -> Iterator[Row]:
         yield OK, f"DNI: {sensor.dni:.0f} W/m²"
 
 
-def _interlocks(heard: "Survey") -> Iterator[Row]:
+def _interlocks(heard: "SiteListener") -> Iterator[Row]:
     loops = heard.controller.field.loops
     missing = [loop for loop in loops if loop not in heard.interlocks]
     if None in heard.interlocks:
@@ -88,15 +88,15 @@ def _interlocks(heard: "Survey") -> Iterator[Row]:
         yield _unheard(heard, name, heard.topics.interlock, "interlock")
 
 
-def _forecast(heard: "Survey") -> Row:
-    if not (issues := heard.controller.outlook.book.issues):
+def _forecast(heard: "SiteListener") -> Row:
+    if not (issues := heard.controller.dni.forecasts.issues):
         return NOTE, f"forecast: nothing usable on {heard.topics.forecast}; the service runs without one"
     zone, newest = heard.controller.config.site.zone, issues[-1]
     issued, end = (iso(round(time), zone) for time in (newest.issued_at, float(newest.series.ends[-1])))
     return OK, f"forecast: issued {issued}, reaches {end}"
 
 
-def _drives(heard: "Survey") -> Iterator[Row]:
+def _drives(heard: "SiteListener") -> Iterator[Row]:
     drives = {id: sca.drive for id, sca in heard.controller.scas.items()}
     silent = dict.fromkeys(id for id, drive in drives.items() if drive.heard_at is None)
     if talking := [id for id in drives if id not in silent]:
@@ -110,7 +110,7 @@ def _drives(heard: "Survey") -> Iterator[Row]:
         yield NOTE, f"drive faults: {_some(faults)}"
 
 
-def _rest(heard: "Survey") -> Iterator[Row]:
+def _rest(heard: "SiteListener") -> Iterator[Row]:
     for rejection in heard.rejections.values():
         yield PROBLEM, f"rejected {rejection.count:,} on {_some(rejection.topics)}: {rejection.reason}"
     for alarm in heard.controller.alarms.standing.values():
@@ -122,8 +122,8 @@ def _rest(heard: "Survey") -> Iterator[Row]:
             strays[0].removeprefix(root), ("weather", "interlock", "forecast", "sca/<id>/telemetry")
         )
         yield NOTE, f"not read by the service: {_some(strays)}; {meant}"
-    if heard.controller.seniority.rival:
-        yield NOTE, f"a running controller, {heard.controller.seniority.rival}, claims these SCAs"
+    if heard.controller.failover.rival:
+        yield NOTE, f"a running controller, {heard.controller.failover.rival}, claims these SCAs"
 
 
 def _some(names: Collection[str]) -> str:

@@ -13,7 +13,7 @@ from sunstep.errors import InputError
 
 if TYPE_CHECKING:
     from sunstep.config.model import Config
-    from sunstep.service.messages import CommandMessage, ReplyMessage
+    from sunstep.service.mqtt.messages import CommandMessage, ReplyMessage
 
 TRIES = 3
 WAIT_SECONDS = 2.0
@@ -46,7 +46,7 @@ def command(
     from pydantic import ValidationError
 
     from sunstep.config.load import load_config
-    from sunstep.service.messages import CommandMessage, explain
+    from sunstep.service.mqtt.messages import CommandMessage, explain
 
     settings = load_config(config)
     if angle is not None and mode is not Order.manual:
@@ -83,10 +83,10 @@ async def _ask(config: "Config", message: "CommandMessage") -> list["ReplyMessag
     """Commands are safe to repeat, so an unanswered one is sent again."""
     from contextlib import suppress
 
-    from sunstep.service.broker import connect, subscribe
-    from sunstep.service.messages import ReplyMessage, decode
-    from sunstep.service.plant_time import plant_time
-    from sunstep.service.topics import Topics
+    from sunstep.service.mqtt.broker import connect, subscribe
+    from sunstep.service.mqtt.messages import ReplyMessage, decode
+    from sunstep.service.mqtt.plant_time import plant_time
+    from sunstep.service.mqtt.topics import Topics
 
     topics = Topics(config, "shadow" if config.control.shadow else None)
     message = message.model_copy(update={"time": await plant_time(config)})

@@ -53,9 +53,9 @@ def publish(file: File, config: ConfigOption = DEFAULT_CONFIG, *, reader: DniRea
 async def _publish(config: "Config", content: "DniFile", file: Path) -> None:
     from sunstep.forecast.readers.message import MAX_SPAN, encode_forecast
     from sunstep.forecast.series import Forecast
-    from sunstep.service.broker import ANSWER_SECONDS, BrokerError, connect
-    from sunstep.service.plant_time import plant_time
-    from sunstep.service.topics import Topics
+    from sunstep.service.mqtt.broker import ANSWER_SECONDS, BrokerError, connect
+    from sunstep.service.mqtt.plant_time import plant_time
+    from sunstep.service.mqtt.topics import Topics
 
     now, series = await plant_time(config), content.series
     ahead = series.between(now, now + MAX_SPAN - DAY)

@@ -50,21 +50,21 @@ def plan(
 
     from sunstep.arrays import Floats
     from sunstep.cli.picture import Trace, draw_day
-    from sunstep.control.day_plan import plan_day
-    from sunstep.control.pricing import Prices
-    from sunstep.forecast.book import ForecastBook
+    from sunstep.forecast.issues import ForecastIssues
     from sunstep.forecast.series import Forecast
     from sunstep.physics.sun import Sun, SunTrack
+    from sunstep.planning.day_plan import plan_day
+    from sunstep.planning.pricing import Prices
 
     settings, field = load_plant(config)
     chosen, zone = field.pick(sca), settings.site.zone
     series = reader.read(forecast, settings.site).series
     sun = Sun(settings.site, settings.field.axis_azimuth)
     day = _day(sun, series, date, forecast)
-    book = ForecastBook(sun, [Forecast(0.0, series)])
+    forecasts = ForecastIssues(sun, [Forecast(0.0, series)])
 
     def dni(track: SunTrack) -> Floats:
-        said = book.at(track.times)[0]
+        said = forecasts.at(track.times)[0]
         return np.where(np.isnan(said), track.clear_dni, said)
 
     prices = Prices(settings, field.scas)
@@ -72,7 +72,7 @@ def plan(
     move_times = [move.time for move in moves if move.mode == "track"]
 
     track = sun.at(sun.day_start(day) + np.arange(1, DAY, 2.0))
-    if np.isnan(book.at(track.times)[0][track.elevation > 5]).any():
+    if np.isnan(forecasts.at(track.times)[0][track.elevation > 5]).any():
         warn(f"{forecast} leaves part of the day open; a clear sky is assumed there")
     held = np.array([chosen.stow_angle, *(move.angle for move in moves)])
     angles = held[np.searchsorted([move.time for move in moves], track.times)]

@@ -18,7 +18,7 @@ from sunstep.times import HOUR, MINUTE, clock_time, iso
 
 if TYPE_CHECKING:
     from sunstep.config.model import Config
-    from sunstep.service.status import PlanMessage, StatusMessage
+    from sunstep.service.mqtt.status import PlanMessage, StatusMessage
 
 RETAINED_SECONDS = 1.0  # for the broker to hand over what it keeps
 MOVES_SHOWN = 5
@@ -68,10 +68,10 @@ async def _listen(config: "Config", ids: Sequence[str]) -> Heard:
     """A retained status that its time does not prove fresh must be followed by a new one."""
     import aiomqtt
 
-    from sunstep.service.broker import connect, subscribe
-    from sunstep.service.messages import decode
-    from sunstep.service.status import STALE_SECONDS, PlanMessage, StatusMessage, says_offline
-    from sunstep.service.topics import Topics
+    from sunstep.service.mqtt.broker import connect, subscribe
+    from sunstep.service.mqtt.messages import decode
+    from sunstep.service.mqtt.status import STALE_SECONDS, PlanMessage, StatusMessage, says_offline
+    from sunstep.service.mqtt.topics import Topics
 
     topics = Topics(config, "shadow" if config.control.shadow else None)
     heard = Heard(topics.status, plans=dict.fromkeys(ids))
@@ -132,7 +132,7 @@ def _show(config: "Config", heard: Heard) -> None:
 
 def print_rows(rows: Sequence[Row]) -> None:
     """Two columns. The second may hold users' text, so it is never read as markup or as terminal codes."""
-    from sunstep.service.messages import printable
+    from sunstep.service.mqtt.messages import printable
 
     indent = 2 + max((len(label) for label, _ in rows), default=0)
     for label, text in rows:
@@ -164,7 +164,7 @@ def _field_rows(status: "StatusMessage") -> Iterator[Row]:
 
 
 def _input_rows(config: "Config", status: "StatusMessage") -> Iterator[Row]:
-    from sunstep.service.status import age_limits
+    from sunstep.service.mqtt.status import age_limits
 
     def dni(value: float | None, otherwise: str) -> str:
         return otherwise if value is None else f"{value:.0f} W/m²"

@@ -1,60 +1,34 @@
 """Every config key, with its default, range and meaning."""
 
-import re
 from datetime import UTC, tzinfo
 from pathlib import Path
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import (
-    AfterValidator,
-    BaseModel,
-    ConfigDict,
     Discriminator,
     Field,
-    SecretStr,
     Tag,
-    ValidationInfo,
     field_validator,
     model_validator,
 )
 
+from sunstep.config.base import (
+    MAX_SCAS,
+    Angle,
+    CollectorName,
+    LocalFile,
+    LocalPath,
+    Name,
+    Port,
+    Seconds,
+    Section,
+)
+from sunstep.config.gateway import Gateway
+from sunstep.config.inputs import Inputs
+from sunstep.config.mqtt import Mqtt
+from sunstep.config.pointing import Pointing
 from sunstep.errors import suggestion
-
-MAX_SCAS = 20_000
-
-
-def check_name(name: str) -> str:
-    """Names become MQTT topic levels, so they may hold no separator, wildcard or control character."""
-    if not re.fullmatch(r"\w[\w.:-]{0,63}", name):
-        raise ValueError("it must be 1 to 64 letters, digits or _ . : - and start with a letter or digit")
-    return name
-
-
-def _beside_config(path: Path, info: ValidationInfo) -> Path:
-    folder: Path = (info.context or {}).get("folder", Path())
-    return folder / path.expanduser()
-
-
-def _existing(path: Path) -> Path:
-    if not path.is_file():
-        raise ValueError(f"there is no file {path}")
-    return path
-
-
-Name = Annotated[str, AfterValidator(check_name)]
-LocalPath = Annotated[Path, Field(strict=False), AfterValidator(_beside_config)]
-LocalFile = Annotated[LocalPath, AfterValidator(_existing)]
-Angle = Annotated[float, Field(ge=-90, le=270)]
-Seconds = Annotated[float, Field(gt=0, le=86_400)]
-Port = Annotated[int, Field(ge=1, le=65_535)]
-CollectorName = Literal["eurotrough", "ls2", "paper", "paper-displaced"]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, strict=True, allow_inf_nan=False, use_attribute_docstrings=True
-    )
 
 
 class Site(Section):
@@ -96,7 +70,7 @@ class Dimensions(Section):
     """mrad, one standard deviation"""
     optical_efficiency: float = Field(default=0.78, gt=0, le=1)
     """reflectivity × transmittance × absorptance × cleanliness"""
-    iam: Annotated[list[float], Field(min_length=2, max_length=2)] = [0.0506, -0.1763]
+    iam: Annotated[list[float], Field(min_length=2, max_length=2)] = Field(default=[0.0506, -0.1763])
     """a and b in 1 + (a θ + b θ²) / cos θ, with θ in radians"""
 
     @model_validator(mode="after")
@@ -173,7 +147,7 @@ class Control(Section):
 
 
 class Safety(Section):
-    required: list[Literal["weather", "interlock"]] = ["weather", "interlock"]
+    required: list[Literal["weather", "interlock"]] = Field(default=["weather", "interlock"])
     """inputs without which the field does not focus"""
     wind_stow: float = Field(default=25.0, gt=0)
     """m/s at which the field stows"""
@@ -207,41 +181,6 @@ class Safety(Section):
         return self
 
 
-class Mqtt(Section):
-    host: str = Field(default="127.0.0.1", min_length=1)
-    """the broker's name or address"""
-    port: Port = 1883
-    """the broker's port"""
-    username: str | None = None
-    """to log in with"""
-    password: SecretStr | None = Field(default=None, strict=False)
-    """best given as SUNSTEP_MQTT__PASSWORD in the environment, or through password_file"""
-    password_file: LocalFile | None = None
-    """a file that holds the password; or set SUNSTEP_MQTT__PASSWORD in the environment"""
-    tls: bool = False
-    """use TLS and check the broker's certificate; ca_file and cert_file also turn it on"""
-    ca_file: LocalFile | None = None
-    """certificates to trust in place of the system's, PEM"""
-    cert_file: LocalFile | None = None
-    """client certificate, PEM"""
-    key_file: LocalFile | None = None
-    """its key, PEM, not encrypted"""
-
-    @property
-    def secure(self) -> bool:
-        return self.tls or self.ca_file is not None or self.cert_file is not None
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if self.key_file and not self.cert_file:
-            raise ValueError("key_file needs cert_file")
-        if (self.password or self.password_file) and not self.username:
-            raise ValueError("a password needs a username")
-        if self.port == 8883 and not self.secure and "tls" not in self.model_fields_set:
-            raise ValueError("port 8883 does not turn TLS on by itself; set tls = true (or false)")
-        return self
-
-
 class State(Section):
     dir: LocalPath = Field(default=Path("state"), validate_default=True)
     """the folder for stored state"""
@@ -264,7 +203,10 @@ class Config(Section):
     field: FieldSettings = FieldSettings()
     control: Control = Control()
     safety: Safety = Safety()
+    pointing: Pointing = Pointing()
     mqtt: Mqtt = Mqtt()
+    inputs: Inputs = Inputs()
+    gateway: Gateway = Gateway()
     state: State = Field(default={}, validate_default=True)
     http: Http = Http()
     clock: Clock = Clock()

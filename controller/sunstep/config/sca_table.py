@@ -7,8 +7,8 @@ from typing import Any
 
 from pydantic import Field, field_validator
 
+from sunstep.config.base import MAX_SCAS, Angle, CollectorName, LocalFile, Name, Section
 from sunstep.config.load import validate
-from sunstep.config.model import MAX_SCAS, Angle, CollectorName, LocalFile, Name, Section
 from sunstep.errors import InputError
 from sunstep.tables import Column, Table, read_table
 from sunstep.tables.columns import ANGLE_UNITS

@@ -4,7 +4,8 @@ import json
 import textwrap
 from collections.abc import Mapping
 
-from sunstep.config.model import Config, Section
+from sunstep.config.base import Section
+from sunstep.config.model import Config
 
 EXAMPLE_SITE: Mapping[str, object] = {
     "name": "graz",

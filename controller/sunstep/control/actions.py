@@ -5,9 +5,8 @@ from typing import Literal
 
 from sunstep.control.events import Claim, Input
 from sunstep.control.memory import Memory
-from sunstep.control.planner import Solve
-
-SetpointMode = Literal["track", "defocus", "stow", "manual"]
+from sunstep.orders import SetpointMode
+from sunstep.planning.request import Solve
 
 
 @dataclass(frozen=True, slots=True)

@@ -93,6 +93,8 @@ def _applied(command: Command, memory: ScaMemory) -> ScaMemory:
         case "band":
             band = (command.power_min, command.power_max)
             return replace(memory, power_band=None if band == (None, None) else band)
+        case "reset_pointing":
+            return memory
         case hold:
             return replace(memory, hold=hold, manual_angle=command.angle if hold == "manual" else None)
 

@@ -7,12 +7,13 @@ import math
 
 from sunstep.config.model import Config
 from sunstep.control import commands
+from sunstep.control.account import EnergyAccount
 from sunstep.control.actions import Action, Entry, Heartbeat, Rejected, Save
 from sunstep.control.alarms import Alarms
-from sunstep.control.daylight import Daylight
 from sunstep.control.dispatch import Dispatch
 from sunstep.control.drive import Drive, ImaginedDrive
 from sunstep.control.events import (
+    BrokerHealth,
     Claim,
     ClockJumped,
     Command,
@@ -27,18 +28,18 @@ from sunstep.control.events import (
     Weather,
     check_age,
 )
+from sunstep.control.failover import Failover, Role
 from sunstep.control.hazards import Hazards
-from sunstep.control.ledger import Ledger
 from sunstep.control.memory import FieldMemory, Memory, ScaMemory
-from sunstep.control.planner import Solved
-from sunstep.control.pricing import Prices
-from sunstep.control.roles import Role, Seniority
 from sunstep.control.sca import ScaState
 from sunstep.control.tracking import Tracking
-from sunstep.forecast.outlook import Outlook
+from sunstep.forecast.estimator import DniEstimator
 from sunstep.forecast.series import Forecast
 from sunstep.physics.field import Field
 from sunstep.physics.sun import Sun
+from sunstep.planning.daylight import Daylight
+from sunstep.planning.pricing import Prices
+from sunstep.planning.request import Solved
 from sunstep.times import MINUTE
 
 CLOCK_ALARM_SECONDS = 10 * MINUTE
@@ -65,25 +66,23 @@ class Controller:
 
         self.alarms = Alarms()
         self.hazards = Hazards(config.safety, field.loops, stored.hazards, now)
-        self.outlook = Outlook(sun, memory.forecasts or (), stored.forecast_errors)
+        self.dni = DniEstimator(sun, memory.forecasts or (), stored.forecast_errors)
         prices = Prices(config, field.scas)
-        self.ledger = Ledger(config, sun, prices, scas, stored.energy_debt, stored.today)
-        self.tracking = Tracking(config, sun, self.outlook, prices, scas)
+        self.account = EnergyAccount(config, sun, prices, scas, stored.energy_debt, stored.today)
+        self.tracking = Tracking(config, sun, self.dni, prices, scas)
         self.dispatch = Dispatch(config, sun, self.hazards, self.tracking, self.alarms)
-        self.seniority = Seniority(
-            instance, self.scas, config.safety.heartbeat_seconds, config.control.shadow
-        )
+        self.failover = Failover(instance, self.scas, config.safety.heartbeat_seconds, config.control.shadow)
         self._commands = commands.Commands(config, field, self.scas, self.hazards, stored.commands)
 
         self.connected = False
         self.daylight = Daylight(config, sun, now, self.tracking.deploy_seconds)
         self.wake = now
-        self._look_round_at = self._heartbeat_at = self._save_at = now
+        self._review_all_at = self._heartbeat_at = self._save_at = now
         self._clock_alarm_until = -math.inf
 
     @property
     def acting(self) -> bool:
-        return self.connected and self.seniority.role in (Role.ACTIVE, Role.SHADOW)
+        return self.connected and self.failover.role in (Role.ACTIVE, Role.SHADOW)
 
     def handle(self, event: Event, now: float) -> list[Action]:
         actions: list[Action] = []
@@ -96,6 +95,8 @@ class Controller:
                 self.connected = event.up
                 self.alarms.set("broker", None if event.up else "the broker cannot be reached", now)
                 self._start_over(now)
+            case BrokerHealth():
+                self.alarms.set("broker_topic", event.trouble, now, event.topic)
             case ClockJumped():
                 self._clock_jumped(event.seconds, now)
             case StoreHealth():
@@ -122,14 +123,14 @@ class Controller:
             case Forecast():
                 if not len(event.series) or event.series.ends[-1] <= now:
                     raise Refused("it holds no DNI for any time from now on")
-                self.outlook.book.add(event, now)
+                self.dni.forecasts.add(event, now)
                 self.tracking.renew()
-                return [Save(Memory(forecasts=self.outlook.book.issues))]
+                return [Save(Memory(forecasts=self.dni.forecasts.issues))]
             case Command():
                 return self._read_command(event, now)
             case Claim():
-                if self.seniority.hear(event, now) and event.active_since is None:
-                    return [self.seniority.claim()]
+                if self.failover.hear(event, now) and event.active_since is None:
+                    return [self.failover.claim()]
         return []
 
     def _read_telemetry(self, telemetry: Telemetry, now: float) -> None:
@@ -151,9 +152,9 @@ class Controller:
         if weather.wind_speed is not None and self.hazards.read_wind(weather.wind_speed, weather.time, now):
             self.hazards.wake = self._save_at = now
         if weather.dni is not None:
-            planned = self.outlook.expected_now(weather.time)
-            self.outlook.read(weather.dni, weather.time)
-            self.ledger.read(self.outlook.sensor.believed(now), planned, weather.time)
+            planned = self.dni.expected_now(weather.time)
+            self.dni.read(weather.dni, weather.time)
+            self.account.read(self.dni.sensor.believed(now), planned, weather.time)
             self.tracking.check_sky(now)
 
     def _read_command(self, command: Command, now: float) -> list[Action]:
@@ -166,19 +167,19 @@ class Controller:
                 sca.schedule = None
         actions: list[Action] = [self._save(now), Entry(now, "command", commands.describe(command, reply))]
         # A standby keeps the holds up to date, but leaves the answer to the active controller.
-        return actions if self.seniority.role is Role.STANDBY else [*actions, reply]
+        return actions if self.failover.role is Role.STANDBY else [*actions, reply]
 
     def _start_over(self, now: float) -> None:
-        self.seniority.listen(now)
+        self.failover.listen(now)
         self.tracking.start_over()
         for sca in self.scas.values():
             sca.drive.lose_track(now)
-        self._look_round_at = self._heartbeat_at = self._save_at = self.hazards.wake = now
+        self._review_all_at = self._heartbeat_at = self._save_at = self.hazards.wake = now
 
     def _clock_jumped(self, seconds: float, now: float) -> None:
         self.hazards.shift(seconds)
-        self.outlook.forget_readings()
-        self.ledger.restart()
+        self.dni.forget_readings()
+        self.account.restart()
         self._start_over(now)
         self._clock_alarm_until = now + CLOCK_ALARM_SECONDS
         self.alarms.set("clock", f"the clock jumped by {seconds:+.0f} s; all plans were made afresh", now)
@@ -189,18 +190,18 @@ class Controller:
             self._review_role(now)
         changed_loops = self.hazards.review(now, self.alarms) if now >= self.hazards.wake else ()
         scas = self.scas.values()
-        if now >= self._look_round_at:
-            self._look_round(now)
+        if now >= self._review_all_at:
+            self._review_all(now)
             due = list(scas)
         elif changed_loops:
             due = [sca for sca in scas if sca.wake <= now or sca.spec.loop in changed_loops]
         else:
             due = [sca for sca in scas if sca.wake <= now]
 
-        wakes = [self._look_round_at, self.hazards.wake]
+        wakes = [self._review_all_at, self.hazards.wake]
         if self.acting:
             actions += self.dispatch.setpoints(due, self.daylight, now)
-            if solve := self.tracking.request(now, self.ledger.price, self.alarms):
+            if solve := self.tracking.request(now, self.account.price, self.alarms):
                 actions.append(solve)
             wakes += [self.tracking.wake, min([sca.wake for sca in scas])]
         else:
@@ -209,31 +210,31 @@ class Controller:
                 sca.wake = math.inf
         if self.connected:
             actions += self._signs_of_life(now)
-            wakes += [self._heartbeat_at, self.seniority.wake]
+            wakes += [self._heartbeat_at, self.failover.wake]
         if self._unsaved or now >= self._save_at or changed_loops:
             actions.append(self._save(now))
         self.wake = min(wakes)
         return actions + self.alarms.take_entries()
 
     def _review_role(self, now: float) -> None:
-        seniority, before = self.seniority, self.seniority.role
-        seniority.review(now)
-        if seniority.role is not before:
-            self._look_round_at = self._heartbeat_at = now
+        failover, before = self.failover, self.failover.role
+        failover.review(now)
+        if failover.role is not before:
+            self._review_all_at = self._heartbeat_at = now
             self.tracking.start_over()
             for sca in self.scas.values():
                 sca.drive.order = None
                 sca.raise_seq(int(now))
-        standing = "we stand by" if seniority.role is Role.STANDBY else "we keep them"
-        text = f"another controller, {seniority.rival}, claims some of our SCAs; {standing}"
-        self.alarms.set("second_controller", text if seniority.rival else None, now)
+        standing = "we stand by" if failover.role is Role.STANDBY else "we keep them"
+        text = f"another controller, {failover.rival}, claims some of our SCAs; {standing}"
+        self.alarms.set("second_controller", text if failover.rival else None, now)
 
-    def _look_round(self, now: float) -> None:
+    def _review_all(self, now: float) -> None:
         """Once a minute: all that changes only with the time of day."""
-        self._look_round_at = (now // MINUTE + 1) * MINUTE
+        self._review_all_at = (now // MINUTE + 1) * MINUTE
         self.daylight = Daylight(self.config, self.sun, now, self.tracking.deploy_seconds)
         self.tracking.check_sky(now)
-        self.alarms.set("dni", None if self.daylight.night else self.outlook.sensor.trouble(now), now)
+        self.alarms.set("dni", None if self.daylight.night else self.dni.sensor.trouble(now), now)
         lost = "operator holds were lost with the stored state; check the field, then command auto"
         unreviewed = any(sca.memory.hold == "review" for sca in self.scas.values())
         self.alarms.set("holds_lost", lost if unreviewed else None, now)
@@ -245,16 +246,16 @@ class Controller:
             return []
         self._heartbeat_at = now + self.config.safety.heartbeat_seconds
         heartbeat: list[Action] = [Heartbeat(now)] if self.acting else []
-        return heartbeat if self.config.control.shadow else [*heartbeat, self.seniority.claim()]
+        return heartbeat if self.config.control.shadow else [*heartbeat, self.failover.claim()]
 
     def _save(self, now: float) -> Save:
         # Often enough that a quick restart does not find the interlocks stale.
         self._save_at = now + self.config.safety.interlock_timeout_seconds / 3
         plant = FieldMemory(
             self.hazards.memory(),
-            self.ledger.debt,
-            self.outlook.errors,
-            self.ledger.today,
+            self.account.debt,
+            self.dni.errors,
+            self.account.today,
             self._commands.memory(),
             now,
         )

@@ -4,17 +4,18 @@ import math
 from collections.abc import Sequence
 
 from sunstep.config.model import Config
-from sunstep.control.actions import Setpoint, SetpointMode
+from sunstep.control.actions import Setpoint
 from sunstep.control.alarms import Alarms
-from sunstep.control.daylight import Daylight
 from sunstep.control.drive import Trouble
 from sunstep.control.hazards import Hazards
 from sunstep.control.modes import INTERLOCKS, Cause, Mode, rule_for
 from sunstep.control.sca import ScaState
 from sunstep.control.supply import Supply
-from sunstep.control.tasks import fixed_window
 from sunstep.control.tracking import Tracking
+from sunstep.orders import SetpointMode
 from sunstep.physics.sun import Sun
+from sunstep.planning.daylight import Daylight
+from sunstep.planning.tasks import fixed_window
 
 PROBE = 2.0  # degrees that a stuck drive is asked to turn, to show that it can again
 MOST_PER_TICK = 500  # SCAs; a large field's first setpoints are on their way while the rest are worked out

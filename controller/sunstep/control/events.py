@@ -1,14 +1,16 @@
 """What the controller can be told. Times are Unix seconds; values were checked where they entered."""
 
 from dataclasses import dataclass
-from typing import Literal
 
-from sunstep.control.planner import Solved
 from sunstep.forecast.series import Forecast
-
-CommandMode = Literal["auto", "defocus", "stow", "manual", "lockout", "unlock", "band"]
+from sunstep.orders import CommandMode
+from sunstep.planning.request import Solved
 
 CLOCK_SKEW = 30.0  # seconds by which a sender's clock may run ahead of ours
+
+
+# A reading that is not `trusted` came in a message with some fault. It holds whatever could be read, and its
+# time may be that of its arrival. It can trip, but it never clears anything or counts as a sign of life.
 
 
 @dataclass(frozen=True, slots=True)
@@ -16,24 +18,43 @@ class Weather:
     time: float
     dni: float | None
     wind_speed: float | None
+    wind_gust: float | None = None
+    source: str | None = None  # which mast
+    trusted: bool = True
 
 
 @dataclass(frozen=True, slots=True)
 class Interlock:
+    """A flag that could not be read is given as good, in a reading that is not trusted."""
+
     time: float
     flow_ok: bool
     over_temperature: bool
-    loop: str | None = None  # None speaks for the whole field
+    loop: str | None = None  # as the sender spells it; None speaks for the whole field
+    source: str | None = None  # which sender, where several speak for the same loop
+    trusted: bool = True
 
 
 @dataclass(frozen=True, slots=True)
 class Telemetry:
     sca: str
     time: float
-    angle: float
+    angle: float  # may be NaN if the reading is not trusted
     seq: int | None = None
-    moving: bool = False
+    moving: bool | None = None  # None if the drive does not say
     fault: str | None = None
+    local: bool | None = None
+    temperature: float | None = None  # °C
+    trusted: bool = True
+
+
+@dataclass(frozen=True, slots=True)
+class Fluid:
+    time: float
+    loop: str | None = None  # None speaks for every loop
+    inlet_temperature: float | None = None  # °C
+    outlet_temperature: float | None = None
+    flow: float | None = None  # kg/s through one loop
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,6 +86,14 @@ class Link:
 
 
 @dataclass(frozen=True, slots=True)
+class BrokerHealth:
+    """The broker is reached, but does not carry one of our topics as it should."""
+
+    topic: str  # its last level, such as "heartbeat"
+    trouble: str | None
+
+
+@dataclass(frozen=True, slots=True)
 class ClockJumped:
     seconds: float
 
@@ -79,8 +108,8 @@ class Tick:
     """Time to decide. Due whenever the controller's `wake` time has come."""
 
 
-Input = Forecast | Weather | Interlock | Telemetry | Command | Claim
-Event = Input | Solved | Link | ClockJumped | StoreHealth | Tick
+Input = Forecast | Weather | Interlock | Telemetry | Fluid | Command | Claim
+Event = Input | Solved | Link | BrokerHealth | ClockJumped | StoreHealth | Tick
 
 
 class Refused(Exception):

@@ -51,7 +51,7 @@ class DayTotals:
 class FieldMemory:
     hazards: HazardMemory = HazardMemory()
     energy_debt: float = 0.0  # Wh/m² by which the field is behind its energy target
-    forecast_errors: tuple[float, float] | None = None  # see Outlook.errors
+    forecast_errors: tuple[float, float] | None = None  # see DniEstimator.errors
     today: DayTotals = DayTotals()
     commands: tuple[tuple[str, float, str], ...] = ()  # id, time and digest of those that may yet be repeated
     saved_at: float | None = None

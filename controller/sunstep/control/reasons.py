@@ -1,10 +1,10 @@
 """What each SCA is doing and why, in plain words."""
 
 from sunstep.control.controller import Controller
+from sunstep.control.failover import Role
+from sunstep.control.limits import moves_left, power_band_of
 from sunstep.control.modes import Cause, Mode
-from sunstep.control.roles import Role
 from sunstep.control.sca import ScaState
-from sunstep.control.tasks import moves_left, power_band_of
 from sunstep.times import clock_time
 
 DARK_INDEX = 0.02
@@ -35,7 +35,7 @@ _DOING = {  # on the way, and there
 def reason(controller: Controller, sca: ScaState, now: float) -> str:
     if not controller.connected:
         return "out of reach: no broker"
-    if controller.seniority.role is Role.STANDBY:
+    if controller.failover.role is Role.STANDBY:
         return "driven by another controller"
     mode, order = sca.rule.mode, sca.drive.order
     if mode is Mode.TRACK:
@@ -78,7 +78,7 @@ def _tracking(controller: Controller, sca: ScaState, now: float) -> str:
         return "tracking in plain steps: the solver failed"
     if sca.schedule is None:
         return "planning"
-    level = controller.outlook.level(now)
+    level = controller.dni.level(now)
     dark = level is not None and level < DARK_INDEX
     doing = (
         "waiting for sun" if dark or controller.daylight.sun_angle < config.field.track_from else "tracking"

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 from sunstep.control.drive import Drive
 from sunstep.control.memory import ScaMemory
 from sunstep.control.modes import Cause, Rule, rule_for
-from sunstep.control.planner import Schedule
 from sunstep.physics.field import Sca
+from sunstep.planning.planner import Schedule
 
 SEQ_BLOCK = 1000  # numbers are reserved in advance, so that no safety move waits for the disk
 

@@ -7,13 +7,15 @@ import numpy as np
 
 from sunstep.config.model import Config
 from sunstep.control.alarms import Alarms
+from sunstep.control.limits import moves_left, power_band_of
 from sunstep.control.modes import Cause
-from sunstep.control.planner import Schedule, Solve, Solved, Task
-from sunstep.control.pricing import Prices
 from sunstep.control.sca import ScaState
-from sunstep.control.tasks import UNLIMITED, Horizon, fixed_window, moves_left, power_band_of
-from sunstep.forecast.outlook import Outlook
+from sunstep.forecast.estimator import DniEstimator
 from sunstep.physics.sun import Sun
+from sunstep.planning.planner import Schedule
+from sunstep.planning.pricing import Prices
+from sunstep.planning.request import Solve, Solved
+from sunstep.planning.tasks import UNLIMITED, Horizon, Situation, fixed_window
 from sunstep.times import MINUTE
 
 RENEW_SECONDS = 10 * MINUTE  # at the latest
@@ -29,9 +31,9 @@ _PLANNED = (Cause.FREE, Cause.CEILING)
 
 class Tracking:
     def __init__(
-        self, config: Config, sun: Sun, outlook: Outlook, prices: Prices, scas: Sequence[ScaState]
+        self, config: Config, sun: Sun, dni: DniEstimator, prices: Prices, scas: Sequence[ScaState]
     ) -> None:
-        self._config, self._sun, self._outlook, self._prices, self._scas = config, sun, outlook, prices, scas
+        self._config, self._sun, self._dni, self._prices, self._scas = config, sun, dni, prices, scas
         self.renewed_at: float | None = None  # when the last solve for the whole field was asked for
         self.solves = 0
         self._renew_at = -math.inf
@@ -39,7 +41,7 @@ class Tracking:
         self._has_ceiling = False
         self._unplanned: dict[ScaState, None] = {}
         self._request: Solve | None = None
-        self._awaited: dict[Task, list[ScaState]] = {}
+        self._awaited: dict[int, ScaState] = {}
         self._give_up_at = math.inf
         self._failure = ""
         # With a limit on running drives, the field leaves stow in batches, and the first must go early.
@@ -69,7 +71,7 @@ class Tracking:
 
     def check_sky(self, now: float) -> None:
         """Solve again soon if the measurement has parted from what the plans assume."""
-        level, planned = self._outlook.level(now), self._planned_level
+        level, planned = self._dni.level(now), self._planned_level
         if level is None or planned is None:
             parted = level != planned
         else:
@@ -114,7 +116,7 @@ class Tracking:
             renew_at = min(renew_at, end)
 
         if now >= self._renew_at:
-            self.renewed_at, self._renew_at, self._planned_level = now, renew_at, self._outlook.level(now)
+            self.renewed_at, self._renew_at, self._planned_level = now, renew_at, self._dni.level(now)
             self._has_ceiling = False
             scas = [sca for sca in self._scas if self._keep_for_renewal(sca, now)]
         else:
@@ -122,7 +124,7 @@ class Tracking:
         self._unplanned = {}
         if not scas:
             return None
-        doubt = self._outlook.sensor.suspect
+        doubt = self._dni.sensor.suspect
         least = self._prices.doubted_sky(self._sun.day(self._sun.day_of(now)), price) if doubt else 0.0
         horizon = Horizon(
             self._config,
@@ -130,16 +132,24 @@ class Tracking:
             self._prices,
             price,
             (now, end),
-            lambda sun: np.maximum(self._outlook.expected(sun, now), least * sun.clear_dni),
-            lambda sun: self._outlook.brightest(sun, now),
+            lambda sun: np.maximum(self._dni.expected(sun, now), least * sun.clear_dni),
+            lambda sun: self._dni.brightest(sun, now),
         )
-        for sca in scas:
-            task = horizon.task(sca.spec, sca.drive.position or 0.0, sca.memory)
-            self._awaited.setdefault(task, []).append(sca)
-            self._has_ceiling |= task.ceiling is not None
-        self._request = Solve(
-            [(task, horizon.window(group[0].spec.collector)) for task, group in self._awaited.items()]
-        )
+        day = self._sun.day_of(now)
+        situations = [
+            Situation(
+                sca.spec,
+                sca.drive.position or 0.0,
+                sca.memory.moves_on(day),
+                moves_left(self._config, self._sun, sca.spec, sca.memory, now),
+                power_band_of(self._config, sca.memory),
+                self._config.field.slew_rate,
+            )
+            for sca in scas
+        ]
+        self._has_ceiling |= any(each.power_band[1] is not None for each in situations)
+        self._awaited = dict(enumerate(scas))
+        self._request = Solve(horizon, situations)
         self._give_up_at = now + RETRY_SECONDS
         return self._request
 
@@ -152,9 +162,9 @@ class Tracking:
     def accept(self, solved: Solved, now: float, alarms: Alarms) -> None:
         if solved.request is not self._request:
             return
-        for task, outcome in solved.schedules.items():
+        for index, outcome in solved.schedules.items():
             self.solves += 1
-            for sca in self._awaited.pop(task, ()):
+            if sca := self._awaited.pop(index, None):
                 sca.wake, sca.next_move, sca.delay = now, 0, 0.0
                 if isinstance(outcome, Schedule):
                     sca.schedule, sca.stepping, sca.expected_angle = outcome, False, outcome.start

@@ -10,7 +10,7 @@ from scipy.ndimage import maximum_filter1d
 from sunstep.arrays import Floats
 
 STEP = 0.01  # degrees between samples
-NEGLIGIBLE = 1e-3  # tails below this share of the peak count as zero, which keeps the solver's band narrow
+NEGLIGIBLE = 1e-3  # tails below this share of the peak count as zero, which keeps the solver's strip narrow
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ import numpy as np
 
 from sunstep.arrays import Floats, Ints, compiled
 from sunstep.physics.acceptance import STEP, Acceptance
-from sunstep.solver.band import Band
+from sunstep.solver.strip import Strip
 
 
 @dataclass(frozen=True)
@@ -31,13 +31,13 @@ class Columns:
         return np.round(self.first + self.step * columns.astype(np.float64), 6)
 
 
-def power_band(curve: Acceptance, sun_angle: Floats, in_focus: Floats, columns: Columns) -> Band:
+def power_strip(curve: Acceptance, sun_angle: Floats, in_focus: Floats, columns: Columns) -> Strip:
     """weight[row, column] = in_focus[row] × curve(the column's angle − sun_angle[row])."""
     width = min(int((curve.last - curve.first) / columns.step) + 1, columns.count)
     first, weights = _sample(
         curve.values, curve.first, sun_angle, in_focus, columns.first, columns.step, columns.count, width
     )
-    return Band(first, weights, columns.count)
+    return Strip(first, weights, columns.count)
 
 
 @compiled

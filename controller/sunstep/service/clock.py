@@ -2,7 +2,7 @@
 
 import time
 
-from sunstep.service.messages import ClockMessage
+from sunstep.service.mqtt.messages import ClockMessage
 
 JUMP_SECONDS = 5.0
 

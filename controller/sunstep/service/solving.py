@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 
-from sunstep.control.planner import Solve, Solved, solve_all
+from sunstep.planning.request import Solve, Solved, solve_all
 
 CHUNK = 64  # tasks that a thread solves before it hands over their plans
 
@@ -36,7 +36,7 @@ class Solvers:
             while True:
                 request = await self._requests.get()
                 began = time.monotonic()
-                indexes = iter(range(len(request.tasks)))
+                indexes = iter(range(len(request.situations)))
                 await asyncio.gather(*(self._work(request, indexes) for _ in range(self._cores)))
                 self.last_seconds = time.monotonic() - began
                 self._requests.task_done()

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from sunstep.arrays import Floats
 from sunstep.errors import InputError
-from sunstep.solver.band import Band
 from sunstep.solver.mec import sweep
 from sunstep.solver.mtm import fewest_moves
 from sunstep.solver.plan import Plan
+from sunstep.solver.strip import Strip
 
 MAX_CELLS = 50_000_000
 MAX_COLUMNS = 100_000
@@ -41,13 +41,13 @@ def solve_mec(
     Raises:
         ValueError: An argument is not as described, or the problem is past the size limits.
     """
-    band = Band.whole(checked_grid(weights))
-    start = _checked_start(start, band)
+    strip = Strip.whole(checked_grid(weights))
+    start = _checked_start(start, strip)
     if not _is_whole(max_moves) or max_moves < 0:
         raise InputError(f"max_moves is {max_moves!r}; it must be a whole number, 0 or more")
-    budget = min(int(max_moves), len(band.first))
-    useful = budget if budget <= SMALL_BUDGET else min(budget, _enough_moves(band.weights, forward_only))
-    solved = sweep(band, useful, start, bool(forward_only))
+    budget = min(int(max_moves), len(strip.first))
+    useful = budget if budget <= SMALL_BUDGET else min(budget, _enough_moves(strip.weights, forward_only))
+    solved = sweep(strip, useful, start, bool(forward_only))
     curve = solved.energy_by_budget.take(np.arange(budget + 1), mode="clip")
     return replace(solved.plan(useful), energy_by_budget=curve)
 
@@ -74,14 +74,14 @@ def solve_mtm(
         Infeasible: No plan stays within the bounds. It names the first row that cannot be met, and why.
         ValueError: An argument is not as described, or the grid is past the size limit.
     """
-    band = Band.whole(checked_grid(weights))
-    start = _checked_start(start, band)
-    floors, ceilings = _checked_bound("lower", lower, band), _checked_bound("upper", upper, band)
+    strip = Strip.whole(checked_grid(weights))
+    start = _checked_start(start, strip)
+    floors, ceilings = _checked_bound("lower", lower, strip), _checked_bound("upper", upper, strip)
     if (crossed := floors > ceilings).any():
         row = crossed.argmax()
         where = "" if crossed.all() else f" in row {row}"
         raise InputError(f"lower is {floors[row]:g}{where}; it must not be above upper, {ceilings[row]:g}")
-    return fewest_moves(band, floors, start, bool(forward_only), ceilings)
+    return fewest_moves(strip, floors, start, bool(forward_only), ceilings)
 
 
 def _check_shape(shape: tuple[int, ...]) -> None:
@@ -133,14 +133,14 @@ def checked_grid(weights: ArrayLike) -> Floats:
     return grid
 
 
-def _checked_start(start: int | None, band: Band) -> int | None:
-    if start is not None and not (_is_whole(start) and 0 <= start < band.columns):
-        raise InputError(f"start is {start!r}; it must be a column from 0 to {band.columns - 1}")
+def _checked_start(start: int | None, strip: Strip) -> int | None:
+    if start is not None and not (_is_whole(start) and 0 <= start < strip.columns):
+        raise InputError(f"start is {start!r}; it must be a column from 0 to {strip.columns - 1}")
     return None if start is None else int(start)
 
 
-def _checked_bound(name: str, bound: ArrayLike, band: Band) -> Floats:
-    values, rows = _numbers(name, bound), len(band.first)
+def _checked_bound(name: str, bound: ArrayLike, strip: Strip) -> Floats:
+    values, rows = _numbers(name, bound), len(strip.first)
     if values.shape not in ((), (rows,)):
         raise InputError(
             f"{name} has shape {values.shape}; it must be one number, or one for each of {rows} rows"

@@ -9,10 +9,10 @@ import numpy as np
 
 from sunstep.arrays import Floats, Ints, compiled
 from sunstep.errors import InputError
-from sunstep.solver.band import Band
 from sunstep.solver.lanes import LANES, above, at_least, larger, load, plus, shifted, spread, store
 from sunstep.solver.plan import Infeasible, Plan
 from sunstep.solver.spans import CELLS, HIGH, LOW, NO_START, ROW, cells_in, columns_in, find_spans, weight_at
+from sunstep.solver.strip import Strip
 from sunstep.solver.trail import Bits, Cursor, Trail, new_trail, walk_back
 
 MAX_WORK = 10**10  # cells visited × moves: some seconds
@@ -34,10 +34,10 @@ class Sweep:
     forbidden cells. It may end before the budget asked for when more moves cannot help.
     """
 
-    def __init__(self, band: Band, max_moves: int, start: int | None, forward_only: bool) -> None:
-        self._band, self._start, self._forward_only = band, start, forward_only
+    def __init__(self, strip: Strip, max_moves: int, start: int | None, forward_only: bool) -> None:
+        self._band, self._start, self._forward_only = strip, start, forward_only
         self._origin = NO_START if start is None else start
-        spans = find_spans(band.first, band.weights, (start or 0) if forward_only else 0, band.columns)
+        spans = find_spans(strip.first, strip.weights, (start or 0) if forward_only else 0, strip.columns)
         # Layer n holds the plans that pick a column n + 1 times or fewer. A free first column is one pick.
         layers = max(min(max_moves + (start is None), len(spans) - 1), 1)
         if (cells := cells_in(spans)) * layers > MAX_WORK:
@@ -98,15 +98,15 @@ class Sweep:
 
     def _first_blocked_row(self, budget: int) -> int:
         def blocked(row: int) -> bool:
-            head = Band(self._band.first[: row + 1], self._band.weights[: row + 1], self._band.columns)
+            head = Strip(self._band.first[: row + 1], self._band.weights[: row + 1], self._band.columns)
             return bool(sweep(head, budget, self._start, self._forward_only).energy_by_budget[-1] == -np.inf)
 
         return bisect_left(range(len(self._band.first)), True, key=blocked)
 
 
-def sweep(band: Band, max_moves: int, start: int | None, forward_only: bool) -> Sweep:
+def sweep(strip: Strip, max_moves: int, start: int | None, forward_only: bool) -> Sweep:
     """Solve for every budget up to `max_moves`. Nothing is checked but the amount of work."""
-    return Sweep(band, max_moves, start, forward_only)
+    return Sweep(strip, max_moves, start, forward_only)
 
 
 def _split(spans: Ints, count: int) -> list[Ints]:

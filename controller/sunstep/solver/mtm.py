@@ -3,9 +3,9 @@
 import numpy as np
 
 from sunstep.arrays import Floats, Ints, compiled
-from sunstep.solver.band import Band
 from sunstep.solver.plan import Infeasible, Plan
 from sunstep.solver.spans import CELLS, HIGH, LOW, NO_START, ROW, cells_in, columns_in, find_spans, weight_at
+from sunstep.solver.strip import Strip
 from sunstep.solver.trail import Bits, Cursor, new_trail, walk_back
 
 # A score is (-moves, energy), so that the larger of two is the better.
@@ -14,31 +14,31 @@ _BLOCKED = (-np.inf, 0.0)
 
 
 def fewest_moves(
-    band: Band, lower: Floats, start: int | None, forward_only: bool, upper: Floats | None = None
+    strip: Strip, lower: Floats, start: int | None, forward_only: bool, upper: Floats | None = None
 ) -> Plan:
     """The plan of fewest moves with `lower[row] <= weight <= upper[row]` throughout. Nothing is checked.
 
     Ties go to more energy, then to lower columns and later moves. Raises `Infeasible`.
     """
-    rows = len(band.first)
+    rows = len(strip.first)
     upper = np.full(rows, np.inf) if upper is None else upper
     origin = NO_START if start is None else start
-    spans = find_spans(band.first, band.weights, (start or 0) if forward_only else 0, band.columns)
+    spans = find_spans(strip.first, strip.weights, (start or 0) if forward_only else 0, strip.columns)
     trail = new_trail(cells_in(spans), 1, columns_in(spans))
     reached, last, moves, energy = _advance(
-        band.first, band.weights, lower, upper, spans, *trail, origin, forward_only
+        strip.first, strip.weights, lower, upper, spans, *trail, origin, forward_only
     )
     if reached < rows:
-        raise Infeasible(reached, _obstacle(band, reached, lower[reached], upper[reached]))
+        raise Infeasible(reached, _obstacle(strip, reached, lower[reached], upper[reached]))
     columns = np.full(rows, origin)
     if moves or start is None:
         walk_back(spans, *trail, *Cursor(last, last, rows, 0), origin, forward_only, columns)
     return Plan(columns, int(moves), energy)
 
 
-def _obstacle(band: Band, row: int, lower: float, upper: float) -> str:
-    cells = np.zeros(band.columns)
-    cells[band.first[row] : band.first[row] + band.weights.shape[1]] = band.weights[row]
+def _obstacle(strip: Strip, row: int, lower: float, upper: float) -> str:
+    cells = np.zeros(strip.columns)
+    cells[strip.first[row] : strip.first[row] + strip.weights.shape[1]] = strip.weights[row]
     allowed = np.flatnonzero((cells >= lower) & (cells <= upper) & (cells > -np.inf))
     if allowed.size:
         return f"no column above {allowed[-1]} is within the bounds, and getting there takes a backward move"

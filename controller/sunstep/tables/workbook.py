@@ -30,8 +30,8 @@ def worksheets(data: bytes, source: str) -> list[tuple[str, Callable[[], Iterato
             f"{source}: unpacked, it is over the limit of {MAX_BYTES // 2**20} MiB; save it as CSV"
         )
     with _reading(source), warnings.catch_warnings(action="ignore"):  # about styles, which do not matter
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-    shown = (sheet for sheet in book.worksheets if sheet.sheet_state == "visible")
+        forecasts = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    shown = (sheet for sheet in forecasts.worksheets if sheet.sheet_state == "visible")
     return [(sheet.title, partial(_rows, sheet, source)) for sheet in shown]
 
 

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from sunstep.config.model import Config
-from sunstep.control.daylight import Daylight
 from sunstep.errors import InputError
 from sunstep.physics.field import Sca
 from sunstep.physics.sun import Sun
+from sunstep.planning.daylight import Daylight
 
 
 @dataclass(frozen=True)

@@ -9,16 +9,22 @@ from dataclasses import dataclass
 import aiomqtt
 
 from sunstep.config.model import Config
-from sunstep.control.actions import SetpointMode
 from sunstep.control.events import Telemetry
 from sunstep.control.modes import Mode
 from sunstep.errors import InputError
+from sunstep.orders import SetpointMode
 from sunstep.physics.field import Sca
-from sunstep.service.broker import ANSWER_SECONDS, BrokerError, connect, subscribe, until_lost
-from sunstep.service.inbox import Inbox
-from sunstep.service.messages import ClaimMessage, HeartbeatMessage, SetpointMessage, WeatherMessage, decode
-from sunstep.service.status import PlanMessage
-from sunstep.service.topics import Topics
+from sunstep.service.mqtt.broker import ANSWER_SECONDS, BrokerError, connect, subscribe, until_lost
+from sunstep.service.mqtt.claims import ClaimMessage
+from sunstep.service.mqtt.inbox import Inbox
+from sunstep.service.mqtt.messages import (
+    HeartbeatMessage,
+    SetpointMessage,
+    WeatherMessage,
+    decode,
+)
+from sunstep.service.mqtt.status import PlanMessage
+from sunstep.service.mqtt.topics import Topics
 from sunstep_sim.actuator_check.course import Course
 
 # A controller starts seq at the Unix time. Staying below that lets it go on with a drive that reports no seq.

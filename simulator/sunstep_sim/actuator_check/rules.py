@@ -8,9 +8,9 @@ from itertools import pairwise
 from typing import Literal, NamedTuple
 
 from sunstep.config.model import Config
-from sunstep.control.actions import SetpointMode
 from sunstep.control.events import Telemetry
 from sunstep.errors import InputError
+from sunstep.orders import SetpointMode
 from sunstep.physics.field import Sca
 from sunstep_sim.actuator_check.course import Course, plot_course
 from sunstep_sim.actuator_check.probe import Probe, Unsafe, attach
@@ -163,7 +163,7 @@ class Trial:
 
         if await probe.until(arrived, seconds):
             return None
-        state = f"{probe.last.angle:g}°" + ", moving" * probe.last.moving
+        state = f"{probe.last.angle:g}°" + ", moving" * bool(probe.last.moving)
         return f"{seconds:.0f} s after a setpoint of {angle:g}° it reports {state}"
 
     async def _settle(self, angle: float) -> None:
@@ -212,7 +212,7 @@ class Trial:
         probe, course = self._probe, self._course
         await self._settle(course.start)
         await probe.send(probe.setpoint(course.far))
-        await probe.until(lambda: probe.last.moving, course.step / 2 / self._slew_rate)
+        await probe.until(lambda: bool(probe.last.moving), course.step / 2 / self._slew_rate)
         if self._at(course.far, probe.last):
             self._verdicts.skip("it arrived before it could be interrupted", "interrupt")
             return

@@ -16,8 +16,8 @@ import numpy as np
 
 from sunstep.config.load import load_config
 from sunstep.config.model import Config
+from sunstep.control.account import SETTLE_SECONDS
 from sunstep.control.events import Tick
-from sunstep.control.ledger import SETTLE_SECONDS
 from sunstep.errors import InputError
 from sunstep.forecast.readers.message import encode_forecast
 from sunstep.forecast.series import DniSeries, Forecast

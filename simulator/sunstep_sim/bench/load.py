@@ -9,7 +9,7 @@ from itertools import cycle
 
 from sunstep.config.model import Config
 from sunstep.physics.sun import Sun
-from sunstep.service.topics import Topics
+from sunstep.service.mqtt.topics import Topics
 from sunstep.times import iso
 from sunstep_sim.bench import bare, wire
 from sunstep_sim.bench.fields import sca_ids

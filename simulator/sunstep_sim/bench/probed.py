@@ -16,8 +16,8 @@ from sunstep.cli.shell import load_plant
 from sunstep.control.modes import Cause
 from sunstep.errors import InputError
 from sunstep.service.logs import set_up_logs
+from sunstep.service.loop import ControlLoop
 from sunstep.service.run import service
-from sunstep.service.shell import Shell
 
 PROBE_SECONDS = 0.005
 
@@ -72,13 +72,13 @@ class ProbedService:
 
 
 class _Probe:
-    def __init__(self, shell: Shell) -> None:
-        self._shell = shell
+    def __init__(self, control: ControlLoop) -> None:
+        self._control = control
         self._lag = Lag()
         self._renewed_at = self._finished_at = 0.0
 
     async def run(self) -> None:
-        tracking = self._shell.controller.tracking
+        tracking = self._control.controller.tracking
         while True:
             asleep_at, used = time.monotonic(), time.thread_time()
             await asyncio.sleep(PROBE_SECONDS)
@@ -88,17 +88,17 @@ class _Probe:
                 self._renewed_at, self._finished_at = tracking.renewed_at or 0.0, time.time()
 
     def look(self) -> Look:
-        shell, lag, self._lag = self._shell, self._lag, Lag()
-        tracking, scas = shell.controller.tracking, shell.controller.scas.values()
+        control, lag, self._lag = self._control, self._lag, Lag()
+        tracking, scas = control.controller.tracking, control.controller.scas.values()
         return Look(
             lag,
             sum(sca.schedule is not None and sca.rule.cause is Cause.FREE for sca in scas),
             tracking.solves,
             tracking.solving,
-            shell.received["forecast"],
+            control.received["forecast"],
             self._renewed_at,
             self._finished_at,
-            shell.setpoints.total(),
+            control.setpoints.total(),
             _peak_bytes(),
         )
 
@@ -112,8 +112,8 @@ def _peak_bytes() -> int:
 
 def _serve(config: Path, log: Path, pipe: Connection) -> None:
     async def serve() -> None:
-        async with service(settings, field) as shell:
-            probe = _Probe(shell)
+        async with service(settings, field) as control:
+            probe = _Probe(control)
 
             def answer() -> None:
                 try:

@@ -14,7 +14,7 @@ import numpy as np
 from sunstep import solve_mec, solve_mtm
 from sunstep.arrays import Floats
 from sunstep.physics.collector import COLLECTORS
-from sunstep.physics.grid import Columns, power_band
+from sunstep.physics.grid import Columns, power_strip
 from sunstep.solver.mec import sweep
 from sunstep_sim.bench.recurrence import plain_mec, plain_mtm
 from sunstep_sim.paper.grids import power_grid, tracked_sun
@@ -101,9 +101,9 @@ def plant_jobs() -> dict[str, Job]:
     size = f"{grid.shape[0]:,} × {grid.shape[1]:,}"
     sun, two_hours = tracked_sun(DAY, 15), slice(1200, 1680)
     curve, columns = COLLECTORS["eurotrough"].acceptance, Columns.between(-20, 180, 0.1)
-    band = power_band(curve, sun.angle[two_hours], sun.clear_dni[two_hours], columns)
+    strip = power_strip(curve, sun.angle[two_hours], sun.clear_dni[two_hours], columns)
     return {
-        "Controller's two-hour window, 100 moves": lambda: sweep(band, 100, 0, False).plan(100),
+        "Controller's two-hour window, 100 moves": lambda: sweep(strip, 100, 0, False).plan(100),
         f"Whole day, {size}, 400 moves": partial(solve_mec, grid, 400, 0),
         "The same with no zeros": partial(solve_mec, grid + STRAY_LIGHT, 400, 0),
     }

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from sunstep.cli.shell import err, out, progress
-from sunstep.config.model import MAX_SCAS
+from sunstep.config.base import MAX_SCAS
 from sunstep_sim.cli.bench import duration, number_table
 
 WEEK_SCAS = 8

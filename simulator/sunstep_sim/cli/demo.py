@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sunstep.cli.shell import err, out, progress, until_signal
-from sunstep.config.model import MAX_SCAS
+from sunstep.config.base import MAX_SCAS
 from sunstep_sim.cli.inputs import OutOption
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ def demo(
 
 def _show(run: "Demo", folder: Path) -> None:
     from sunstep.cli.picture import Trace, draw_day
-    from sunstep.control.day_plan import Move
+    from sunstep.planning.day_plan import Move
     from sunstep_sim.baselines import GATES, Day
     from sunstep_sim.days import CREDIT
     from sunstep_sim.results import outcome_table, write_moves

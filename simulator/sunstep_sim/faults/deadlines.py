@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from sunstep.config.model import Config
 from sunstep.control.drive import STEADY_SECONDS
-from sunstep.control.roles import LISTEN_SECONDS
+from sunstep.control.failover import LISTEN_SECONDS
 from sunstep.control.tracking import RENEW_SECONDS
 from sunstep.physics.field import Field
 from sunstep_sim.plant.scenario import Scenario

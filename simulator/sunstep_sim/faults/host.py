@@ -9,7 +9,7 @@ from sunstep.control.actions import Action, Entry, Heartbeat, Rejected, Reply, S
 from sunstep.control.controller import Controller
 from sunstep.control.events import ClockJumped, Event, Link, StoreHealth, Tick
 from sunstep.control.memory import Memory
-from sunstep.control.planner import Solve, Solved, solve_all
+from sunstep.planning.request import Solve, Solved, solve_all
 from sunstep_sim.faults.deadlines import Upset
 from sunstep_sim.faults.network import Timeline
 from sunstep_sim.faults.script import Script
@@ -124,7 +124,7 @@ class Host:
     def _solve(self, controller: Controller, request: Solve) -> None:
         timeline = self._timeline
         if timeline.find("failed_solver"):
-            solved = Solved(request, {task: MemoryError("scripted") for task, _ in request.tasks})
+            solved = Solved(request, dict.fromkeys(range(len(request.situations)), MemoryError("scripted")))
         else:
             solved = solve_all(request)
         slow = timeline.find("slow_solver")

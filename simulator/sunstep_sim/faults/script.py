@@ -10,8 +10,9 @@ import numpy as np
 
 from sunstep.arrays import Floats
 from sunstep.config.model import Config
-from sunstep.control.events import Command, CommandMode
+from sunstep.control.events import Command
 from sunstep.forecast.series import DniSeries, Forecast
+from sunstep.orders import CommandMode
 from sunstep.physics.field import Field
 from sunstep.physics.field_file import load_field
 from sunstep.times import HOUR, MINUTE

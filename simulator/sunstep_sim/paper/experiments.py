@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sunstep.arrays import Floats
-from sunstep.control.window import Allowance, solve_window, window_around
+from sunstep.planning.window import Allowance, solve_window, window_around
 from sunstep.solver import Infeasible, solve_mec, solve_mtm
-from sunstep.solver.band import Band
+from sunstep.solver.strip import Strip
 from sunstep.times import HOUR, MINUTE
 from sunstep_sim.paper.published import KEEP, MOVES, THRESHOLDS
 
@@ -49,7 +49,7 @@ def run_windows(grid: Floats, allowances: list[Allowance]) -> Run:
     windows = groupby(range(len(grid)), key=lambda row: window_around(row + 0.5, 0, length))
     column, energy, moves, turns = 0, 0.0, 0, 0
     for (_, rows), allowance in zip(windows, allowances, strict=True):
-        plan = solve_window(Band.whole(grid[list(rows)]), column, allowance, forward_only=True)
+        plan = solve_window(Strip.whole(grid[list(rows)]), column, allowance, forward_only=True)
         assert plan is not None  # no cell is forbidden
         energy, moves = energy + plan.energy * ROW_HOURS, moves + plan.moves
         turns += 2 * plan.moves - int(plan.columns[0] != column)

@@ -5,7 +5,6 @@ import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import asdict
 from functools import partial
 
 import aiomqtt
@@ -15,9 +14,9 @@ from sunstep.control.actions import Heartbeat, Setpoint
 from sunstep.control.events import Interlock, Telemetry, Weather
 from sunstep.errors import InputError
 from sunstep.forecast.readers.message import encode_forecast
-from sunstep.service.broker import BrokerError, connect, subscribe, until_lost
 from sunstep.service.logs import log
-from sunstep.service.messages import (
+from sunstep.service.mqtt.broker import BrokerError, connect, subscribe, until_lost
+from sunstep.service.mqtt.messages import (
     ClockMessage,
     ClockReplyMessage,
     HeartbeatMessage,
@@ -27,8 +26,9 @@ from sunstep.service.messages import (
     WeatherMessage,
     decode,
 )
-from sunstep.service.outbox import WORKERS, Lane, Letter, Outbox
-from sunstep.service.topics import Topics
+from sunstep.service.mqtt.outbox import WORKERS, Outbox, Outgoing, Priority
+from sunstep.service.mqtt.setpoints import setpoint_of
+from sunstep.service.mqtt.topics import Topics
 from sunstep_sim.plant.plant import Plant, Report
 
 CLOCK_SECONDS = 0.5  # real time between clock messages
@@ -44,7 +44,7 @@ class LivePlant:
         self._start = self._stepped_to = start
         self._began = time.monotonic()
         self._outbox = Outbox()
-        self._forecast: Letter | None = None
+        self._forecast: Outgoing | None = None
         self._nudge = asyncio.Event()
         self._replies: asyncio.Queue[ClockReplyMessage] = asyncio.Queue()
         self.on_setpoint: Callable[[Setpoint], None] = lambda _: None
@@ -73,8 +73,8 @@ class LivePlant:
         while (now := self.now) < until:
             if self._config.clock.source == "simulation" and time.monotonic() >= clock_at:
                 clock_at = time.monotonic() + CLOCK_SECONDS
-                clock = Letter(self._topics.clock, lambda: ClockMessage(time=self.now, speed=self._speed))
-                self._outbox.put(Lane.SAFETY, clock)
+                clock = Outgoing(self._topics.clock, lambda: ClockMessage(time=self.now, speed=self._speed))
+                self._outbox.put(Priority.SAFETY, clock)
             self._advance(now)
             on_time(now)
             self._nudge.clear()
@@ -97,7 +97,7 @@ class LivePlant:
         """Tell the controller the time, and return when it next wants to be told."""
         clock = ClockMessage(time=self._stepped_to, speed=0.0)
         while True:
-            self._outbox.put(Lane.CONTROL, Letter(self._topics.clock, lambda: clock))
+            self._outbox.put(Priority.CONTROL, Outgoing(self._topics.clock, lambda: clock))
             with suppress(TimeoutError):
                 async with asyncio.timeout(CLOCK_SECONDS):
                     while abs((reply := await self._replies.get()).time - clock.time) > LEAST_STEP / 2:
@@ -109,23 +109,25 @@ class LivePlant:
             # Letters on one topic replace each other while they wait, so a slow broker gets the latest.
             key = (Interlock, report.loop) if isinstance(report, Interlock) else None
             self._outbox.put(
-                Lane.CONTROL, self._letter(report), key, first=isinstance(report, Weather | Interlock)
+                Priority.CONTROL, self._letter(report), key, first=isinstance(report, Weather | Interlock)
             )
 
-    def _letter(self, report: Report) -> Letter:
+    def _letter(self, report: Report) -> Outgoing:
         topics = self._topics
         match report:
             case Telemetry():
                 fields = {name: getattr(report, name) for name in TelemetryMessage.model_fields}
-                return Letter(
+                return Outgoing(
                     topics.telemetry(report.sca), partial(TelemetryMessage, **fields), int(self._lockstep)
                 )
             case Weather():
-                return Letter(topics.weather, partial(WeatherMessage, **asdict(report)))
+                fields = {name: getattr(report, name) for name in WeatherMessage.model_fields}
+                return Outgoing(topics.weather, partial(WeatherMessage, **fields))
             case Interlock():
-                return Letter(topics.interlock, partial(InterlockMessage, **asdict(report)))
+                fields = {name: getattr(report, name) for name in InterlockMessage.model_fields}
+                return Outgoing(topics.interlock, partial(InterlockMessage, **fields))
             case _:
-                self._forecast = Letter(topics.forecast, encode_forecast(report).decode, retain=True)
+                self._forecast = Outgoing(topics.forecast, encode_forecast(report).decode, retain=True)
                 return self._forecast
 
     def _receive(self, message: aiomqtt.Message) -> None:
@@ -133,7 +135,7 @@ class LivePlant:
         heartbeats = f"{topics.root}/heartbeat"
         try:
             if (id := topics.sca_in(topic, "setpoint")) in self._plant.actuators:
-                setpoint = decode(SetpointMessage, payload).action(id)
+                setpoint = setpoint_of(decode(SetpointMessage, payload), id)
                 self.on_setpoint(setpoint)
                 if refusal := self._plant.take(setpoint, self.now):
                     log.info("setpoint refused", sca=id, seq=setpoint.seq, reason=refusal)
@@ -157,7 +159,7 @@ class LivePlant:
                     log.info("plant connected", drives=len(self._plant.actuators), topics=topics.root)
                     complaint = None
                     if self._forecast:
-                        self._outbox.put(Lane.CONTROL, self._forecast)
+                        self._outbox.put(Priority.CONTROL, self._forecast)
                     async with asyncio.TaskGroup() as group:
                         group.create_task(until_lost(client))
                         for _ in range(WORKERS):

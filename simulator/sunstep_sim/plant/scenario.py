@@ -6,8 +6,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from sunstep.config.base import Angle, Seconds, Section
 from sunstep.config.load import read_toml, validate
-from sunstep.config.model import Angle, Seconds, Section
 from sunstep.errors import InputError, suggestion
 from sunstep.physics.field import Field as ScaField
 from sunstep_sim.plant.motion import ENCODER_STEP

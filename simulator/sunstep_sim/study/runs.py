@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sunstep.config.model import Config
-from sunstep.control.day_plan import plan_day
 from sunstep.control.memory import FieldMemory, Memory
-from sunstep.control.pricing import Prices
 from sunstep.forecast.series import Forecast
 from sunstep.physics.field import Field, Sca
+from sunstep.planning.day_plan import plan_day
+from sunstep.planning.pricing import Prices
 from sunstep_sim.baselines import GATES, Day
 from sunstep_sim.plant.feed import synthetic_forecast
 from sunstep_sim.plant.plant import Outcome
@@ -98,7 +98,7 @@ class Study:
         replay = Replay(config, Field([self.sca]), sky, forecasts, start, memory=Memory(plant=learned))
         replay.run_until(end)
         controller = replay.controller
-        learned = FieldMemory(energy_debt=controller.ledger.debt, forecast_errors=controller.outlook.errors)
+        learned = FieldMemory(energy_debt=controller.account.debt, forecast_errors=controller.dni.errors)
         return {Setting(SUNSTEP, target): replay.plant.outcomes(end)[self.sca.id]}, learned
 
     def _baselines(self, study_day: StudyDay) -> _Finished:

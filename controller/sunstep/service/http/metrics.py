@@ -9,20 +9,20 @@ from prometheus_client import Metric, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from sunstep.control.actions import SetpointMode
+from sunstep.control.failover import Role
 from sunstep.control.modes import Cause
-from sunstep.control.roles import Role
+from sunstep.orders import SetpointMode
 from sunstep.service.http.recorder import Recorder
-from sunstep.service.inbox import LIMITS
-from sunstep.service.shell import Shell
-from sunstep.service.status import status_of
+from sunstep.service.loop import ControlLoop
+from sunstep.service.mqtt.inbox import LIMITS
+from sunstep.service.mqtt.status import status_of
 
 JOULES_PER_KWH = 3.6e6
 
 
 @dataclass(eq=False)
 class Metrics(Collector):
-    shell: Shell
+    control: ControlLoop
     recorder: Recorder
 
     def exposition(self) -> Iterator[bytes]:
@@ -33,19 +33,19 @@ class Metrics(Collector):
         yield from self._of_field()
 
     def _of_service(self) -> Iterator[Metric]:
-        shell = self.shell
-        yield _gauge("broker_connected", "1 while the broker is reached.", shell.controller.connected)
-        yield _gauge("control_loop_stalled", "1 while the control loop does not turn.", shell.stalled)
+        control = self.control
+        yield _gauge("broker_connected", "1 while the broker is reached.", control.controller.connected)
+        yield _gauge("control_loop_stalled", "1 while the control loop does not turn.", control.stalled)
         yield from self.recorder.lag.collect()
-        yield _gauge("last_solve_seconds", "Duration of the last solve.", shell.solvers.last_seconds)
+        yield _gauge("last_solve_seconds", "Duration of the last solve.", control.solvers.last_seconds)
         inputs, modes = tuple(LIMITS), get_args(SetpointMode)
-        yield _counter("messages_received", "Messages on input topics.", "input", inputs, shell.received)
-        yield _counter("messages_rejected", "Messages that were not used.", "input", inputs, shell.rejected)
-        yield _counter("setpoints", "Setpoints sent, resends included.", "mode", modes, shell.setpoints)
+        yield _counter("messages_received", "Messages on input topics.", "input", inputs, control.received)
+        yield _counter("messages_rejected", "Messages that were not used.", "input", inputs, control.rejected)
+        yield _counter("setpoints", "Setpoints sent, resends included.", "mode", modes, control.setpoints)
 
     def _of_field(self) -> Iterator[Metric]:
-        controller = self.shell.controller
-        status = status_of(controller, self.shell.now())
+        controller = self.control.controller
+        status = status_of(controller, self.control.now())
         today = status.today
         yield _gauges("build_info", "Always 1.", "version", {status.version: 1})
         yield _gauges(

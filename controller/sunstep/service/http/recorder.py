@@ -9,7 +9,7 @@ from prometheus_client import Histogram, disable_created_metrics
 
 from sunstep.arrays import Floats
 from sunstep.control.sca import ScaState
-from sunstep.service.shell import Shell
+from sunstep.service.loop import ControlLoop
 from sunstep.times import HOUR
 
 LOOK_SECONDS = 0.05
@@ -18,9 +18,9 @@ SAMPLES = int(HOUR / SAMPLE_SECONDS)
 
 
 class Recorder:
-    def __init__(self, shell: Shell) -> None:
-        self._shell = shell
-        self._columns = {sca: column for column, sca in enumerate(shell.controller.scas.values())}
+    def __init__(self, control: ControlLoop) -> None:
+        self._control = control
+        self._columns = {sca: column for column, sca in enumerate(control.controller.scas.values())}
         self._times = np.zeros(SAMPLES)
         self._angles = np.zeros((SAMPLES, len(self._columns)), np.float32)
         self._row = 0  # the newest, in a ring
@@ -34,7 +34,7 @@ class Recorder:
 
     async def run(self) -> None:
         while True:
-            self.sample(self._shell.now())
+            self.sample(self._control.now())
             asleep_at = time.monotonic()
             await asyncio.sleep(LOOK_SECONDS)
             self.lag.observe(max(time.monotonic() - asleep_at - LOOK_SECONDS, 0.0))
@@ -44,7 +44,7 @@ class Recorder:
             self._times[:] = 0
         if now // SAMPLE_SECONDS > self._times[self._row] // SAMPLE_SECONDS:
             self._row = (self._row + 1) % SAMPLES
-        elif self._shell.controller.config.clock.source == "wall":
+        elif self._control.controller.config.clock.source == "wall":
             return  # a simulation's clock may leap on from here, so there the latest look is the one to keep
         self._times[self._row] = now
         self._angles[self._row] = self._reported(self._columns, now)
@@ -57,7 +57,7 @@ class Recorder:
         return np.append(self._times[rows], now), angles
 
     def _reported(self, scas: Iterable[ScaState], now: float) -> Floats:
-        since = now - self._shell.controller.config.safety.telemetry_timeout_seconds
+        since = now - self._control.controller.config.safety.telemetry_timeout_seconds
         drives = (sca.drive for sca in scas)
         return np.array(
             [each.reported if (each.heard_at or since) > since else None for each in drives], float

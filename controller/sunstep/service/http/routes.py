@@ -12,11 +12,11 @@ from aiohttp.typedefs import Handler
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from sunstep.service.http import views
+from sunstep.service.http.answers import Answers, Builder
 from sunstep.service.http.metrics import Metrics
 from sunstep.service.http.recorder import Recorder
-from sunstep.service.http.snapshots import Builder, Snapshots
-from sunstep.service.shell import Shell
-from sunstep.service.status import status_of
+from sunstep.service.loop import ControlLoop
+from sunstep.service.mqtt.status import status_of
 
 JSON = "application/json"
 REQUEST_SECONDS = 0.002  # between one request and the next, of all clients together
@@ -35,32 +35,32 @@ HEADERS = {
 
 @dataclass(frozen=True)
 class Watched:
-    shell: Shell
+    control: ControlLoop
     recorder: Recorder
 
 
 class Routes:
     def __init__(self) -> None:
         self._watched: Watched | None = None
-        self._snapshots = Snapshots()
+        self._answers = Answers()
         self._door = asyncio.Lock()
         self.app = app = web.Application(middlewares=[self._in_turn])
         app.on_response_prepare.append(_add_headers)
         app.router.add_get("/healthz", self._health)
         app.router.add_get("/page/sca.json", self._sca)
-        self._share("/metrics", lambda w: Metrics(w.shell, w.recorder).exposition(), CONTENT_TYPE_LATEST)
-        self._share("/status.json", lambda w: _status(w.shell))
-        self._share("/page/site.json", lambda w: views.site_view(w.shell.controller))
-        self._share("/page/field.json", lambda w: views.field_view(w.shell))
-        self._share("/page/dni.json", lambda w: views.dni_view(w.shell))
+        self._share("/metrics", lambda w: Metrics(w.control, w.recorder).exposition(), CONTENT_TYPE_LATEST)
+        self._share("/status.json", lambda w: _status(w.control))
+        self._share("/page/site.json", lambda w: views.site_view(w.control.controller))
+        self._share("/page/field.json", lambda w: views.field_view(w.control))
+        self._share("/page/dni.json", lambda w: views.dni_view(w.control))
         for file in files(__package__).joinpath("page").iterdir():
             if kind := TYPES.get(PurePath(file.name).suffix):
                 path = "/" if file.name == "index.html" else f"/page/{file.name}"
                 app.router.add_get(path, partial(_file, file.read_bytes(), kind))
 
-    async def watch(self, shell: Shell) -> None:
-        """Answer for `shell`. Until this runs, only the page's files are served."""
-        self._watched = Watched(shell, Recorder(shell))
+    async def watch(self, control: ControlLoop) -> None:
+        """Answer for `control`. Until this runs, only the page's files are served."""
+        self._watched = Watched(control, Recorder(control))
         await self._watched.recorder.run()
 
     @web.middleware
@@ -77,18 +77,20 @@ class Routes:
         return self._watched
 
     async def _health(self, _: web.Request) -> web.Response:
-        shell = self._started().shell
-        if not shell.controller.connected:
+        control = self._started().control
+        if not control.controller.connected:
             raise web.HTTPServiceUnavailable(text="the broker cannot be reached\n")
-        if shell.stalled:
+        if control.stalled:
             raise web.HTTPServiceUnavailable(text="the control loop has stalled\n")
         return web.Response(text="ok\n")
 
     async def _sca(self, request: web.Request) -> web.Response:
         watched = self._started()
-        if (sca := watched.shell.controller.scas.get(request.query.get("id", ""))) is None:
+        if (sca := watched.control.controller.scas.get(request.query.get("id", ""))) is None:
             raise web.HTTPNotFound(text="there is no such SCA\n")
-        return await self._answer(sca.spec.id, partial(views.sca_view, watched.shell, watched.recorder, sca))
+        return await self._answer(
+            sca.spec.id, partial(views.sca_view, watched.control, watched.recorder, sca)
+        )
 
     def _share(self, path: str, view: Callable[[Watched], Iterator[bytes]], kind: str = JSON) -> None:
         async def handle(_: web.Request) -> web.Response:
@@ -97,11 +99,11 @@ class Routes:
         self.app.router.add_get(path, handle)
 
     async def _answer(self, key: str, build: Builder, kind: str = JSON) -> web.Response:
-        return web.Response(body=await self._snapshots.get(key, build), headers={"Content-Type": kind})
+        return web.Response(body=await self._answers.get(key, build), headers={"Content-Type": kind})
 
 
-def _status(shell: Shell) -> Iterator[bytes]:
-    yield status_of(shell.controller, shell.now()).encode().encode()
+def _status(control: ControlLoop) -> Iterator[bytes]:
+    yield status_of(control.controller, control.now()).encode().encode()
 
 
 async def _file(body: bytes, kind: str, _: web.Request) -> web.Response:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sunstep.solver import Plan
-from sunstep.solver.band import Band
 from sunstep.solver.mec import sweep
+from sunstep.solver.strip import Strip
 
 
 @dataclass(frozen=True)
@@ -18,9 +18,9 @@ class Allowance:
     keep: float = 1.0  # give up moves while this share of the energy remains
 
 
-def solve_window(band: Band, start: int | None, allowance: Allowance, forward_only: bool) -> Plan | None:
+def solve_window(strip: Strip, start: int | None, allowance: Allowance, forward_only: bool) -> Plan | None:
     """The best plan from column `start`, or None if no allowed plan stays out of the forbidden cells."""
-    table = sweep(band, allowance.moves, start, forward_only)
+    table = sweep(strip, allowance.moves, start, forward_only)
     energy = table.energy_by_budget
     moves = int(np.argmax(energy - allowance.price * np.arange(len(energy))))
     if energy[moves] == -np.inf:

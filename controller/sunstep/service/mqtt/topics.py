@@ -10,6 +10,7 @@ class Topics:
         self.forecast = f"{root}/forecast"
         self.weather = f"{root}/weather"
         self.interlock = f"{root}/interlock"
+        self.fluid = f"{root}/fluid"
         self.command = f"{root}/command"
         self.claim = f"{root}/claim"
         self.clock = f"{root}/clock"

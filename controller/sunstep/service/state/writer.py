@@ -11,7 +11,7 @@ from filelock import FileLock, Timeout
 from sunstep.control.actions import Entry
 from sunstep.control.memory import Memory
 from sunstep.errors import InputError
-from sunstep.service.store import Store
+from sunstep.service.state.store import Store
 
 PATIENCE_SECONDS = 2.0  # a disk that is slower than this holds nothing up
 
@@ -33,7 +33,7 @@ def sole_user(path: Path) -> Iterator[None]:
         lock.release()
 
 
-class Keeper:
+class StateWriter:
     def __init__(self, store: Store, on_trouble: Callable[[str | None], None]) -> None:
         self._store, self._on_trouble = store, on_trouble
         self._thread = ThreadPoolExecutor(1, "store")

@@ -7,14 +7,13 @@ import numpy as np
 
 from sunstep.arrays import Floats
 from sunstep.config.model import Config
-from sunstep.control.actions import SetpointMode
-from sunstep.control.daylight import working_hours
-from sunstep.control.memory import ScaMemory
-from sunstep.control.planner import solve
-from sunstep.control.pricing import Prices
-from sunstep.control.tasks import Horizon, fixed_window
+from sunstep.orders import SetpointMode
 from sunstep.physics.field import Sca
 from sunstep.physics.sun import Sun, SunTrack
+from sunstep.planning.daylight import working_hours
+from sunstep.planning.planner import solve
+from sunstep.planning.pricing import Prices
+from sunstep.planning.tasks import UNLIMITED, Horizon, Situation, fixed_window
 
 
 class Move(NamedTuple):
@@ -38,7 +37,11 @@ def plan_day(
             end = min(end, fixed_window(config, sun, now)[1])
         horizon = Horizon(config, sun, prices, price, (now, end), dni, dni)
         angle = moves[-1].angle if moves else sca.stow_angle
-        task = horizon.task(sca, angle, ScaMemory(moves_by_day=((day, len(moves)),)))
+        left = UNLIMITED if sca.max_moves is None else max(sca.max_moves - len(moves), 0)
+        if config.control.moves_per_window is not None:
+            left = min(left, config.control.moves_per_window)
+        power_band = (config.control.power_min, config.control.power_max)
+        task = horizon.task(Situation(sca, angle, len(moves), left, power_band, config.field.slew_rate))
         schedule = solve(task, horizon.window(sca.collector))
         if schedule.ceiling_lost:
             return [*moves, Move(now, sca.stow_angle, "stow")]

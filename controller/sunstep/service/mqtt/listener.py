@@ -9,20 +9,21 @@ from dataclasses import dataclass, field
 
 import aiomqtt
 
-from sunstep.config.model import MAX_SCAS, Config
+from sunstep.config.base import MAX_SCAS
+from sunstep.config.model import Config
 from sunstep.control.actions import Rejected, Reply
 from sunstep.control.controller import Controller
 from sunstep.control.events import Interlock
 from sunstep.control.memory import Memory
 from sunstep.errors import InputError
 from sunstep.physics.field import Field
-from sunstep.service.broker import BrokerError, connect, subscribe, until_lost
 from sunstep.service.clock import SimulationClock, WallClock
-from sunstep.service.inbox import LIMITS, Inbox
-from sunstep.service.messages import ClockMessage, decode
-from sunstep.service.plant_time import simulation_clock
-from sunstep.service.shell import MAX_HELD
-from sunstep.service.topics import Topics
+from sunstep.service.loop import MAX_HELD
+from sunstep.service.mqtt.broker import BrokerError, connect, subscribe, until_lost
+from sunstep.service.mqtt.inbox import LIMITS, Inbox
+from sunstep.service.mqtt.messages import ClockMessage, decode
+from sunstep.service.mqtt.plant_time import simulation_clock
+from sunstep.service.mqtt.topics import Topics
 
 MAX_REASONS = 30  # the rest are counted under the last
 # What controllers and simulated plants publish, below the site's root.
@@ -38,7 +39,7 @@ class Rejection:
     topics: dict[str, None] = field(default_factory=dict)
 
 
-class Survey:
+class SiteListener:
     """Its controller gets every input but never a tick, so it decides nothing, and none of its actions is taken."""
 
     def __init__(self, config: Config, field: Field, clock: WallClock | SimulationClock) -> None:
@@ -69,16 +70,15 @@ class Survey:
             if topic.startswith(root) and not _OUTPUT.fullmatch(topic.removeprefix(root)):
                 _note(self.strays, topic)
             return None
-        try:
-            event = self._inbox.read(topic, bytes(message.payload), bool(message.retain), now)
-        except InputError as error:
-            return self._reject(topic, str(error))
-        for action in self.controller.handle(event, now):
-            match action:
-                case Rejected(reason=reason) | Reply(ok=False, error=str(reason)):
-                    return self._reject(topic, reason)
-        if isinstance(event, Interlock):
-            self.interlocks.add(event.loop)
+        for read in self._inbox.read(topic, bytes(message.payload), bool(message.retain), now):
+            if read.event is None:
+                return self._reject(topic, read.refusal or "")
+            for action in self.controller.handle(read.event, now):
+                match action:
+                    case Rejected(reason=reason) | Reply(ok=False, error=str(reason)):
+                        return self._reject(topic, reason)
+            if isinstance(read.event, Interlock):
+                self.interlocks.add(read.event.loop)
         return None
 
     def _reject(self, topic: str, reason: str) -> None:
@@ -95,9 +95,11 @@ def _note(topics: dict[str, None], topic: str) -> None:
         topics[topic[:200]] = None
 
 
-async def survey(config: Config, field: Field, seconds: float, on_time: Callable[[float], None]) -> Survey:
+async def listen(
+    config: Config, field: Field, seconds: float, on_time: Callable[[float], None]
+) -> SiteListener:
     clock = WallClock() if config.clock.source == "wall" else SimulationClock(await simulation_clock(config))
-    heard = Survey(config, field, clock)
+    heard = SiteListener(config, field, clock)
     topics = heard.topics
     async with connect(config.mqtt, "check", on_message=heard.receive) as client:
         try:

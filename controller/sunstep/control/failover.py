@@ -17,7 +17,7 @@ class Role(StrEnum):
     SHADOW = auto()
 
 
-class Seniority:
+class Failover:
     """The controller that has been active longest keeps the field; the instance name settles a tie."""
 
     def __init__(self, instance: str, scas: Collection[str], claim_seconds: float, shadow: bool) -> None:

@@ -8,11 +8,11 @@ from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaMode, models_json_schema
 
 from sunstep.config.model import Config, Site
-from sunstep.control.roles import Role
+from sunstep.control.failover import Role
 from sunstep.forecast.readers.message import ForecastMessage
-from sunstep.service import messages, status
-from sunstep.service.inbox import LIMITS
-from sunstep.service.topics import Topics
+from sunstep.service.mqtt import claims, messages, status
+from sunstep.service.mqtt.inbox import LIMITS
+from sunstep.service.mqtt.topics import Topics
 
 Json = dict[str, Any]
 Action = Literal["send", "receive"]
@@ -45,7 +45,7 @@ CHANNELS = (
     Channel("heartbeat", OUT, (messages.HeartbeatMessage,), "Every safety.heartbeat_seconds.", qos=0),
     Channel("status", OUT, (status.StatusMessage, status.OfflineMessage), "Also the last will.", retain=True),
     Channel("rejected", OUT, (messages.RejectedMessage,), "Rate-limited, so a flood is not all reported."),
-    Channel("claim", IN + OUT, (messages.ClaimMessage,), "A retained claim is refused.", qos=0),
+    Channel("claim", IN + OUT, (claims.ClaimMessage,), "A retained claim is refused.", qos=0),
     Channel("clock", IN, (messages.ClockMessage,), "Read only if clock.source is simulation."),
     Channel("clock_reply", OUT, (messages.ClockReplyMessage,), "Sent only if clock.source is simulation."),
 )

@@ -1,4 +1,4 @@
-"""The controller's shell: feeds it messages and time, and carries out its actions."""
+"""The controller's control: feeds it messages and time, and carries out its actions."""
 
 import asyncio
 import time
@@ -11,16 +11,15 @@ import aiomqtt
 from sunstep.control.actions import Entry, Heartbeat, Rejected, Reply, Save, Setpoint
 from sunstep.control.controller import Controller
 from sunstep.control.events import Claim, ClockJumped, Event, StoreHealth, Telemetry, Tick
-from sunstep.control.planner import Solve
-from sunstep.control.roles import Role
+from sunstep.control.failover import Role
 from sunstep.errors import InputError
+from sunstep.planning.request import Solve
 from sunstep.service import systemd
 from sunstep.service.clock import SimulationClock, WallClock
-from sunstep.service.inbox import BadCommand, Inbox, RateLimit
-from sunstep.service.keeper import Keeper
 from sunstep.service.logs import log
-from sunstep.service.messages import (
-    ClaimMessage,
+from sunstep.service.mqtt.claims import ClaimMessage
+from sunstep.service.mqtt.inbox import Inbox, RateLimit
+from sunstep.service.mqtt.messages import (
     ClockMessage,
     ClockReplyMessage,
     HeartbeatMessage,
@@ -29,26 +28,28 @@ from sunstep.service.messages import (
     SetpointMessage,
     decode,
 )
-from sunstep.service.outbox import Lane, Letter, Outbox
+from sunstep.service.mqtt.outbox import Outbox, Outgoing, Priority
+from sunstep.service.mqtt.setpoints import setpoint_message
+from sunstep.service.mqtt.topics import Topics
 from sunstep.service.solving import Solvers
-from sunstep.service.store import Store
-from sunstep.service.topics import Topics
+from sunstep.service.state.store import Store
+from sunstep.service.state.writer import StateWriter
 
 POLL_SECONDS = 0.05  # telemetry is gathered for this long; every other input is acted on at once
 STALL_SECONDS = 5.0
 MAX_HELD = 100_000  # messages kept for the next step of a clock that the plant steps
 
 
-class Shell:
+class ControlLoop:
     def __init__(self, controller: Controller, clock: WallClock | SimulationClock, store: Store) -> None:
         self.controller, self._clock, self._config = controller, clock, controller.config
         self.outbox = Outbox()
-        self.keeper = Keeper(store, lambda trouble: self.handle(StoreHealth(trouble)))
-        self.solvers = Solvers(self.handle, lambda: self.outbox.waiting(Lane.SAFETY) > 1)
+        self.writer = StateWriter(store, lambda trouble: self.handle(StoreHealth(trouble)))
+        self.solvers = Solvers(self.handle, lambda: self.outbox.waiting(Priority.SAFETY) > 1)
         self.received: Counter[str] = Counter()  # by kind of input
         self.rejected: Counter[str] = Counter()
         self.setpoints: Counter[str] = Counter()  # by mode
-        self._inbox = Inbox(self._config)
+        self.inbox = Inbox(self._config)
         self._topics = {role: Topics(self._config, role.value) for role in (Role.STANDBY, Role.SHADOW)}
         self._own_topics = Topics(self._config)
         self._nudge = asyncio.Event()
@@ -59,7 +60,7 @@ class Shell:
 
     @property
     def topics(self) -> Topics:
-        return self._topics.get(self.controller.seniority.role, self._own_topics)
+        return self._topics.get(self.controller.failover.role, self._own_topics)
 
     @property
     def stalled(self) -> bool:
@@ -105,11 +106,11 @@ class Shell:
         while self._tick_if_due():
             await self.solvers.finished()
         stored = asyncio.Event()
-        self.keeper.afterwards(stored.set)
+        self.writer.afterwards(stored.set)
         await stored.wait()
         await self.outbox.drained.wait()
         reply = ClockReplyMessage(time=step.time, wake=self.controller.wake)
-        self.outbox.put(Lane.CONTROL, Letter(self.topics.clock_reply, lambda: reply))
+        self.outbox.put(Priority.CONTROL, Outgoing(self.topics.clock_reply, lambda: reply))
 
     def receive(self, message: aiomqtt.Message) -> None:
         if isinstance(self._clock, SimulationClock) and message.topic.value == self._own_topics.clock:
@@ -128,15 +129,15 @@ class Shell:
 
     def _read(self, message: aiomqtt.Message) -> None:
         topic = message.topic.value
-        if (kind := self._inbox.kind_of(topic)) is None:
-            return
-        self.received[kind] += 1
         try:
-            self.handle(self._inbox.read(topic, bytes(message.payload), bool(message.retain), self.now()))
-        except InputError as error:
-            if isinstance(error, BadCommand) and self.controller.seniority.role is not Role.STANDBY:
-                self._reply(Reply(error.id, False, str(error)))
-            self._reject(topic, str(error))
+            for read in self.inbox.read(topic, bytes(message.payload), bool(message.retain), self.now()):
+                self.received[read.kind] += 1
+                if read.event:
+                    self.handle(read.event)
+                if read.command_id and self.controller.failover.role is not Role.STANDBY:
+                    self._reply(Reply(read.command_id, False, read.refusal))
+                if read.refusal:
+                    self._reject(topic, read.refusal)
         except Exception:  # our own fault; but a retained message would bring it back at every restart
             log.exception("a message could not be handled")
             self._reject(topic, "Sunstep failed on this message; see its log")
@@ -150,21 +151,21 @@ class Shell:
                 case Setpoint() | Reply():
                     after_saving.append(action)
                 case Save():
-                    self.keeper.save(action.changes)
+                    self.writer.save(action.changes)
                 case Solve():
                     self.solvers.submit(action)
                 case Heartbeat():
                     beat = partial(HeartbeatMessage, time=action.time)
-                    self.outbox.put(Lane.SAFETY, Letter(self.topics.heartbeat, beat, qos=0), first=True)
+                    self.outbox.put(Priority.SAFETY, Outgoing(self.topics.heartbeat, beat, qos=0), first=True)
                 case Claim():
-                    claim = Letter(self.topics.claim, partial(ClaimMessage.of, action), qos=0)
-                    self.outbox.put(Lane.SAFETY, claim, first=True)
+                    claim = Outgoing(self.topics.claim, partial(ClaimMessage.of, action), qos=0)
+                    self.outbox.put(Priority.SAFETY, claim, first=True)
                 case Rejected():
-                    self._reject(self._inbox.topic_of(action.input), action.reason)
+                    self._reject(self.inbox.topic_of(action.input), action.reason)
                 case Entry():
                     self._log(action)
         if after_saving:
-            self.keeper.afterwards(partial(self._release, after_saving))
+            self.writer.afterwards(partial(self._release, after_saving))
         if not isinstance(event, Telemetry | Tick):
             self._nudge.set()
 
@@ -172,15 +173,15 @@ class Shell:
         for action in actions:
             if isinstance(action, Setpoint):
                 self._send(action)
-            elif action.ok and self.keeper.behind:
+            elif action.ok and self.writer.behind:
                 self._reply(Reply(action.id, True, "in force, but not stored: a restart would lose it"))
             else:
                 self._reply(action)
 
     def _send(self, setpoint: Setpoint) -> None:
-        letter = Letter(self.topics.setpoint(setpoint.sca), partial(self._if_current, setpoint))
+        letter = Outgoing(self.topics.setpoint(setpoint.sca), partial(self._if_current, setpoint))
         self.outbox.put(
-            Lane.SAFETY if setpoint.urgent else Lane.CONTROL, letter, (setpoint.sca, setpoint.seq)
+            Priority.SAFETY if setpoint.urgent else Priority.CONTROL, letter, (setpoint.sca, setpoint.seq)
         )
 
     def _if_current(self, setpoint: Setpoint) -> SetpointMessage | None:
@@ -189,22 +190,22 @@ class Shell:
         if order is None or order.setpoint is not setpoint:
             return None
         self.setpoints[setpoint.mode] += 1
-        return SetpointMessage.of(setpoint)
+        return setpoint_message(setpoint)
 
     def _reply(self, reply: Reply) -> None:
         message = ReplyMessage(
             id=reply.id, ok=reply.ok, error=reply.error, subfield=self._config.field.subfield
         )
-        self.outbox.put(Lane.CONTROL, Letter(self.topics.reply, lambda: message), key=object())
+        self.outbox.put(Priority.CONTROL, Outgoing(self.topics.reply, lambda: message), key=object())
 
     def _reject(self, topic: str, reason: str) -> None:
-        self.rejected[self._inbox.kind_of(topic) or "clock"] += 1
+        self.rejected[self.inbox.kind_of(topic) or "clock"] += 1
         if self._rejections.allows():
             log.warning("message rejected", topic=repr(topic[:200])[1:-1], reason=reason)
             message = RejectedMessage(topic=topic[:200], reason=reason)
-            self.outbox.put(Lane.REPORT, Letter(self.topics.rejected, lambda: message), key=object())
+            self.outbox.put(Priority.REPORT, Outgoing(self.topics.rejected, lambda: message), key=object())
 
     def _log(self, entry: Entry) -> None:
-        self.keeper.log(entry)
+        self.writer.log(entry)
         if self._log_lines.allows():  # the stored log has them all
             (log.warning if entry.kind == "alarm" else log.info)(entry.kind, text=entry.text)

@@ -14,7 +14,7 @@ MAX_ISSUES = 32
 KEPT_HOURS = 24  # of the past, for showing beside the measurements
 
 
-class ForecastBook:
+class ForecastIssues:
     def __init__(self, sun: Sun, issues: Iterable[Forecast] = ()) -> None:
         self._sun = sun
         self.issues = tuple(issues)  # oldest first

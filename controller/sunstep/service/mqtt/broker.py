@@ -11,7 +11,7 @@ from contextlib import asynccontextmanager, suppress
 
 import aiomqtt
 
-from sunstep.config.model import Mqtt
+from sunstep.config.mqtt import Mqtt
 from sunstep.errors import InputError
 from sunstep.tables import read_text
 

@@ -6,9 +6,9 @@ from contextlib import suppress
 
 from sunstep.config.model import Config
 from sunstep.errors import InputError
-from sunstep.service.broker import BrokerError, connect, subscribe
-from sunstep.service.messages import ClockMessage, decode
-from sunstep.service.topics import Topics
+from sunstep.service.mqtt.broker import BrokerError, connect, subscribe
+from sunstep.service.mqtt.messages import ClockMessage, decode
+from sunstep.service.mqtt.topics import Topics
 
 
 async def plant_time(config: Config) -> float:

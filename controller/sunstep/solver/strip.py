@@ -9,7 +9,7 @@ from sunstep.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
-class Band:
+class Strip:
     """`weights[row, b]` is the weight of column `first[row] + b`, in a grid `columns` wide.
 
     Every other cell is 0 and may be held. A weight is 0 or more, or -inf for a cell that may not be held.
@@ -23,5 +23,5 @@ class Band:
 
     @classmethod
     def whole(cls, grid: Floats) -> Self:
-        """A band as wide as its grid. The solvers skip the zeros."""
+        """A strip as wide as its grid. The solvers skip the zeros."""
         return cls(np.zeros(len(grid), np.int64), grid, grid.shape[1])

@@ -8,19 +8,19 @@ from typing import NamedTuple
 
 import aiomqtt
 
-from sunstep.service.broker import BrokerError
-from sunstep.service.messages import Message
+from sunstep.service.mqtt.broker import BrokerError
+from sunstep.service.mqtt.messages import Message
 
 WORKERS = 20  # as many as paho keeps in flight; one task for each message would stall the event loop
 
 
-class Lane(IntEnum):
+class Priority(IntEnum):
     SAFETY = 0
     CONTROL = 1
     REPORT = 2
 
 
-class Letter(NamedTuple):
+class Outgoing(NamedTuple):
     topic: str
     write: Callable[[], Message | str | None]  # called at the moment of sending; None if it no longer applies
     qos: int = 1
@@ -29,43 +29,43 @@ class Letter(NamedTuple):
 
 class Outbox:
     def __init__(self) -> None:
-        self._lanes: list[OrderedDict[Hashable, Letter]] = [OrderedDict() for _ in Lane]
+        self._queues: list[OrderedDict[Hashable, Outgoing]] = [OrderedDict() for _ in Priority]
         self._filled = asyncio.Event()
         self._sending = 0
         self.drained = asyncio.Event()
         self.drained.set()
 
-    def put(self, lane: Lane, letter: Letter, key: Hashable = None, first: bool = False) -> None:
-        """A letter replaces one with the same `key` that is still waiting. The key defaults to the topic."""
-        key = letter.topic if key is None else key
-        self._lanes[lane][key] = letter
-        self._lanes[lane].move_to_end(key, last=not first)
+    def put(self, queue: Priority, outgoing: Outgoing, key: Hashable = None, first: bool = False) -> None:
+        """A outgoing replaces one with the same `key` that is still waiting. The key defaults to the topic."""
+        key = outgoing.topic if key is None else key
+        self._queues[queue][key] = outgoing
+        self._queues[queue].move_to_end(key, last=not first)
         self._filled.set()
         self.drained.clear()
 
-    def waiting(self, lane: Lane) -> int:
-        return len(self._lanes[lane])
+    def waiting(self, queue: Priority) -> int:
+        return len(self._queues[queue])
 
     def clear(self) -> None:
-        for lane in self._lanes:
-            lane.clear()
+        for queue in self._queues:
+            queue.clear()
         self.drained.set()
 
     async def work(self, client: aiomqtt.Client) -> None:
         """Publish for ever. Run `WORKERS` of these."""
         while True:
-            lane = next((lane for lane in self._lanes if lane), None)
-            if lane is None:
+            queue = next((queue for queue in self._queues if queue), None)
+            if queue is None:
                 if not self._sending:
                     self.drained.set()
                 self._filled.clear()
                 await self._filled.wait()
                 continue
-            letter = lane.popitem(last=False)[1]
-            if (message := letter.write()) is not None:
+            outgoing = queue.popitem(last=False)[1]
+            if (message := outgoing.write()) is not None:
                 self._sending += 1
                 try:
-                    await client.publish(letter.topic, message.encode(), letter.qos, letter.retain)
+                    await client.publish(outgoing.topic, message.encode(), outgoing.qos, outgoing.retain)
                 except aiomqtt.MqttError as error:
                     raise BrokerError(f"lost the broker: {error}") from None
                 finally:

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from sunstep.arrays import Floats
-from sunstep.forecast.book import ForecastBook
+from sunstep.forecast.issues import ForecastIssues
 from sunstep.forecast.sensor import Sensor
 from sunstep.forecast.series import Forecast
 from sunstep.physics.sun import Sun, SunTrack
@@ -33,10 +33,10 @@ BLIND_HEDGE = 0.6  # with no reading, plan for at least this share of the clear 
 STEADY_SECONDS = 15 * MINUTE  # of even sunshine before a ceiling relies on the measurement
 
 
-class Outlook:
+class DniEstimator:
     def __init__(self, sun: Sun, issues: Iterable[Forecast], errors: tuple[float, float] | None) -> None:
         self._sun = sun
-        self.book = ForecastBook(sun, issues)
+        self.forecasts = ForecastIssues(sun, issues)
         # Mean squared errors in the index: of the forecast, and of assuming that the last hours go on.
         self.errors = errors or (0.05, 0.05)
         self.forget_readings()
@@ -51,7 +51,7 @@ class Outlook:
         if time <= self.sensor.time:
             return
         brightest = self._sun.brightest_dni(time)
-        forecast = float(self.book.at(np.array([time]))[0, 0]) / max(brightest, LOW_SUN)
+        forecast = float(self.forecasts.at(np.array([time]))[0, 0]) / max(brightest, LOW_SUN)
         self.sensor.read(dni, time, brightest, sun_forecast=forecast > 0.5)
         believed = self.sensor.believed(time)
         if believed is None or brightest < LOW_SUN:
@@ -91,7 +91,7 @@ class Outlook:
 
     def expected(self, sun: SunTrack, now: float) -> Floats:
         """DNI to plan for at each time of `sun`."""
-        forecast, optimistic = self.book.at(sun.times)
+        forecast, optimistic = self.forecasts.at(sun.times)
         level = self.level(now)
         if level is None:
             # Nothing would tell us of sun that was not forecast, and missing it costs far more than a few moves.

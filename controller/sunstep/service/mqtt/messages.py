@@ -1,4 +1,4 @@
-"""The JSON payloads, and their translation to and from the controller's events and actions."""
+"""The JSON payloads."""
 
 from typing import Annotated, Self, TypeVar
 
@@ -15,10 +15,9 @@ from pydantic import (
     model_validator,
 )
 
-from sunstep.config.model import MAX_SCAS
-from sunstep.control.actions import Setpoint, SetpointMode
-from sunstep.control.events import Claim, Command, CommandMode, Interlock, Telemetry, Weather
+from sunstep.config.base import MAX_SCAS
 from sunstep.errors import InputError
+from sunstep.orders import CommandMode, SetpointMode
 from sunstep.times import iso, parse_iso
 
 
@@ -77,15 +76,16 @@ class WeatherMessage(Message):
     """W/m². Null or absent when there is no reading."""
     wind_speed: float | None = Field(default=None, ge=0, le=150)
     """m/s. Null or absent when there is no reading."""
+    wind_gust: float | None = Field(default=None, ge=0, le=150)
+    """m/s. It counts like the wind speed."""
+    source: Label | None = None
+    """Which mast. Each is timed apart."""
 
     @model_validator(mode="after")
     def _says_something(self) -> Self:
         if not self.model_fields_set & {"dni", "wind_speed"}:
             raise ValueError("it needs dni, wind_speed or both")
         return self
-
-    def event(self) -> Weather:
-        return Weather(self.time, self.dni, self.wind_speed)
 
 
 class InterlockMessage(Message):
@@ -96,10 +96,8 @@ class InterlockMessage(Message):
     over_temperature: bool
     loop: Label | int | None = None
     """The loop that it speaks for; absent for the whole field."""
-
-    def event(self) -> Interlock:
-        loop = None if self.loop is None else str(self.loop)
-        return Interlock(self.time, self.flow_ok, self.over_temperature, loop)
+    source: Label | None = None
+    """Which sender, where several speak for the same loop. Each is timed apart."""
 
 
 class TelemetryMessage(Message):
@@ -113,10 +111,24 @@ class TelemetryMessage(Message):
     moving: bool | None = None
     fault: str | bool | int | None = None
     """A text or code locks the SCA out. Null, false, 0 and "" mean no fault."""
+    local: bool | None = None
+    """True while the drive protects itself or is run by hand. It is then sent nothing."""
+    temperature: float | None = None
+    """°C, from the SCA's own fluid sensor."""
 
-    def event(self, sca: str) -> Telemetry:
-        fault = printable("fault" if self.fault is True else str(self.fault)[:200]) if self.fault else None
-        return Telemetry(sca, self.time, self.angle, self.seq, bool(self.moving), fault)
+
+class FluidMessage(Message):
+    """The heat-transfer fluid in a loop, for learning the pointing."""
+
+    time: Time
+    loop: Label | int | None = None
+    """Absent if it speaks for every loop."""
+    inlet_temperature: float | None = None
+    """°C."""
+    outlet_temperature: float | None = None
+    """°C."""
+    flow: float | None = None
+    """kg/s through one loop."""
 
 
 class CommandId(Message):
@@ -151,11 +163,6 @@ class CommandMessage(CommandId):
             raise ValueError("power_min must be below power_max")
         return self
 
-    def event(self) -> Command:
-        scas = None if self.scas is None else tuple(self.scas)
-        loop = None if self.loop is None else str(self.loop)
-        return Command(self.id, self.time, self.mode, scas, loop, self.angle, self.power_min, self.power_max)
-
 
 class ReplyMessage(Message):
     """The answer to a command."""
@@ -179,19 +186,6 @@ class SetpointMessage(Message):
     issued_at: Time
     expires_at: Time
 
-    @classmethod
-    def of(cls, order: Setpoint) -> Self:
-        return cls(
-            seq=order.seq,
-            angle=order.angle,
-            mode=order.mode,
-            issued_at=order.issued_at,
-            expires_at=order.expires_at,
-        )
-
-    def action(self, sca: str) -> Setpoint:
-        return Setpoint(sca, self.seq, self.angle, self.mode, self.issued_at, self.expires_at)
-
 
 class HeartbeatMessage(Message):
     """The controller is supervising. A drive that stops getting fresh ones makes itself safe."""
@@ -204,22 +198,6 @@ class RejectedMessage(Message):
 
     topic: str
     reason: str
-
-
-class ClaimMessage(Message):
-    """Between controllers, so that two never drive one SCA."""
-
-    instance: Label
-    active_since: Time | None
-    """Null while it listens or stands by."""
-    scas: list[str] = Field(max_length=MAX_SCAS)
-
-    @classmethod
-    def of(cls, claim: Claim) -> Self:
-        return cls(instance=claim.instance, active_since=claim.active_since, scas=list(claim.scas))
-
-    def event(self) -> Claim:
-        return Claim(self.instance, self.active_since, tuple(self.scas))
 
 
 class ClockMessage(Message):

@@ -3,18 +3,18 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from sunstep.arrays import Floats
 from sunstep.config.model import Config
-from sunstep.control.memory import ScaMemory
-from sunstep.control.planner import Task, Window
-from sunstep.control.pricing import Prices
-from sunstep.control.window import Allowance, window_around
 from sunstep.physics.collector import Collector
 from sunstep.physics.field import Sca
 from sunstep.physics.sun import Sun, SunTrack
+from sunstep.planning.planner import Task, Window
+from sunstep.planning.pricing import Prices
+from sunstep.planning.window import Allowance, window_around
 from sunstep.times import HOUR, MINUTE
 
 Sky = Callable[[SunTrack], Floats]  # DNI at each time of a track
@@ -29,18 +29,18 @@ def fixed_window(config: Config, sun: Sun, time: float) -> tuple[float, float]:
     return window_around(time, origin, config.control.window_minutes * MINUTE)
 
 
-def power_band_of(config: Config, memory: ScaMemory) -> tuple[float | None, float | None]:
-    return memory.power_band or (config.control.power_min, config.control.power_max)
+class Situation(NamedTuple):
+    """All that a plan needs to know of one SCA now."""
 
-
-def moves_left(config: Config, sun: Sun, sca: Sca, memory: ScaMemory, now: float) -> int:
-    """Tracking moves that the hard limits still allow."""
-    left = UNLIMITED if sca.max_moves is None else sca.max_moves - memory.moves_on(sun.day_of(now))
-    if config.control.moves_per_window is not None:
-        start, used = memory.window_moves
-        used = used if start == fixed_window(config, sun, now)[0] else 0
-        left = min(left, config.control.moves_per_window - used)
-    return max(left, 0)
+    sca: Sca
+    angle: float  # from which its next move would start
+    moves_today: int  # tracking moves made
+    moves_left: int  # that the hard limits still allow
+    power_band: tuple[float | None, float | None]  # kW
+    slew_rate: float  # degrees a second
+    least_move: float = 0.0  # degrees; its drive ignores a shorter one
+    offset: float = 0.0  # degrees by which the mirrors point higher than `sca.curve` has it
+    doubt: float = 0.0  # degrees by which they may point otherwise; allowed for under a ceiling
 
 
 class Horizon:
@@ -76,26 +76,27 @@ class Horizon:
             self._windows[collector] = window
         return window
 
-    def task(self, sca: Sca, angle: float, memory: ScaMemory) -> Task:
+    def task(self, situation: Situation) -> Task:
+        sca, angle = situation.sca, situation.angle
         config, price, share = self._config, self._price, 1.0
         if sca.max_moves is not None and self._rest_of_day is not None:
             ladder, share = self._rest_of_day
-            left_today = sca.max_moves - memory.moves_on(self._day)
+            left_today = sca.max_moves - situation.moves_today
             if left_today not in self._budget_prices:
                 self._budget_prices[left_today] = self._prices.to_make(ladder, left_today)
             price = max(price, self._budget_prices[left_today])
-        left = moves_left(config, self._sun, sca, memory, self._now)
-        least, most = power_band_of(config, memory)
+        left = situation.moves_left
+        least, most = situation.power_band
         floor = None if least is None else least * 1000 / sca.collector.effective_area
         ceiling = None if most is None else most * 1000 / sca.collector.effective_area
         return Task(
-            sca.curve,
+            sca.curve.offset_by(situation.offset) if situation.offset else sca.curve,
             sca.columns,
             sca.tracking,
             sca.columns.nearest(angle),
             Allowance(left, price),
             self._likely_moves(price) if price and ceiling is None else left,
-            config.field.slew_rate,
+            situation.slew_rate,
             config.control.forward_only,
             floor,
             ceiling,

@@ -12,7 +12,7 @@ REST_FACTOR = 4  # building takes at most a fifth of the loop's time, however ma
 Builder = Callable[[], Iterable[bytes]]
 
 
-class Snapshots:
+class Answers:
     def __init__(self) -> None:
         self._kept: dict[str, tuple[float, bytes]] = {}
         self._turn = asyncio.Lock()

@@ -11,13 +11,13 @@ import numpy as np
 
 from sunstep.config.model import Config
 from sunstep.control.controller import Controller
+from sunstep.control.failover import Role
 from sunstep.control.modes import Mode
 from sunstep.control.reasons import floor_missed, next_moves, reason
-from sunstep.control.roles import Role
 from sunstep.control.sca import ScaState
 from sunstep.errors import InputError
 from sunstep.forecast.sensor import FRESH_SECONDS
-from sunstep.service.messages import Message, Time, decode
+from sunstep.service.mqtt.messages import Message, Time, decode
 
 MAX_ALARMS = 50
 STALE_SECONDS = 6.0  # a running controller publishes its status three times in this
@@ -132,13 +132,13 @@ def age_limits(config: Config) -> dict[str, float]:
 
 
 def status_of(controller: Controller, now: float) -> StatusMessage:
-    scas, hazards, outlook = controller.scas.values(), controller.hazards, controller.outlook
+    scas, hazards, dni = controller.scas.values(), controller.hazards, controller.dni
     heard = [sca.drive.heard_at for sca in scas if sca.drive.heard_at is not None]
     rules = Counter(sca.rule for sca in scas)
     day = controller.sun.day_of(now)
-    totals = controller.ledger.totals(day)
+    totals = controller.account.totals(day)
     alarms = sorted(controller.alarms.standing.values(), key=lambda alarm: alarm.subject is not None)
-    forecast = float(outlook.book.at(np.array([now]))[0, 0])
+    forecast = float(dni.forecasts.at(np.array([now]))[0, 0])
 
     def age(stamp: float | None) -> float | None:
         return None if stamp is None else round(max(now - stamp, 0.0), 1)
@@ -146,8 +146,8 @@ def status_of(controller: Controller, now: float) -> StatusMessage:
     return StatusMessage(
         time=now,
         version=VERSION,
-        instance=controller.seniority.instance,
-        role=controller.seniority.role,
+        instance=controller.failover.instance,
+        role=controller.failover.role,
         clock=controller.config.clock.source,
         waiting_for=hazards.waiting_for,
         scas=len(scas),
@@ -157,15 +157,15 @@ def status_of(controller: Controller, now: float) -> StatusMessage:
         drives_running=controller.dispatch.supply.running,
         below_power_floor=sum(floor_missed(sca, now) for sca in scas),
         wind_speed=hazards.wind_speed,
-        dni=outlook.sensor.believed(now),
+        dni=dni.sensor.believed(now),
         forecast_dni=None if math.isnan(forecast) else round(forecast, 1),
-        blended_dni=round(outlook.expected_now(now), 1),
-        forecast_trust=round(outlook.trust, 3),
+        blended_dni=round(dni.expected_now(now), 1),
+        forecast_trust=round(dni.trust, 3),
         ages=InputAges(
             wind=None if hazards.wind_speed is None else age(hazards.wind_heard_at),
-            dni=None if outlook.sensor.dni is None else age(outlook.sensor.time),
+            dni=None if dni.sensor.dni is None else age(dni.sensor.time),
             interlock=age(hazards.interlock_heard_at),
-            forecast=age(outlook.book.issues[-1].issued_at if outlook.book.issues else None),
+            forecast=age(dni.forecasts.issues[-1].issued_at if dni.forecasts.issues else None),
             telemetry=age(min(heard, default=None)),
         ),
         today=Today(

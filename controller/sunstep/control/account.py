@@ -8,13 +8,13 @@ import numpy as np
 
 from sunstep.arrays import Floats
 from sunstep.config.model import Config
+from sunstep.control.limits import power_band_of
 from sunstep.control.memory import DayTotals
 from sunstep.control.modes import Cause
-from sunstep.control.pricing import Prices
 from sunstep.control.sca import ScaState
-from sunstep.control.tasks import power_band_of
 from sunstep.physics.acceptance import STEP
 from sunstep.physics.sun import Sun
+from sunstep.planning.pricing import Prices
 from sunstep.times import HOUR, MINUTE
 
 FIXED_STEP = 0.25  # degrees: the usual tracker, for comparison
@@ -24,7 +24,7 @@ REPAY_DAYS = 5.0  # a debt of this many clear days' allowed loss lowers the pric
 MOST_CORRECTION = math.log(3)
 
 
-class Ledger:
+class EnergyAccount:
     def __init__(
         self,
         config: Config,

@@ -1,18 +1,17 @@
 """From a window of sun and an SCA's situation to a schedule of moves. Pure, so it can run on any thread."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sunstep.arrays import Bools, Floats, Ints, compiled
-from sunstep.control.window import Allowance, solve_window
 from sunstep.physics.acceptance import Acceptance
-from sunstep.physics.grid import Columns, power_band
+from sunstep.physics.grid import Columns, power_strip
+from sunstep.planning.window import Allowance, solve_window
 from sunstep.solver import Infeasible, Plan
-from sunstep.solver.band import Band
 from sunstep.solver.mtm import fewest_moves
+from sunstep.solver.strip import Strip
 from sunstep.times import HOUR
 
 IN_REACH = 1.0  # degrees: a move this short collects on the way
@@ -58,36 +57,13 @@ class Schedule:
     ceiling_lost: bool = False  # no tracking moves that are left can keep below the ceiling
 
 
-@dataclass(frozen=True, eq=False)
-class Solve:
-    """A request to call `solve_all`, on any threads and in any parts, and to report each part's answer."""
-
-    tasks: Sequence[tuple[Task, Window]]
-
-
-@dataclass(frozen=True, eq=False)
-class Solved:
-    request: Solve
-    schedules: dict[Task, Schedule | Exception]
-
-
-def solve_all(request: Solve, part: slice = slice(None)) -> Solved:
-    schedules: dict[Task, Schedule | Exception] = {}
-    for task, window in request.tasks[part]:
-        try:
-            schedules[task] = solve(task, window)
-        except Exception as error:  # whatever went wrong, the SCA falls back to plain stepping
-            schedules[task] = error
-    return Solved(request, schedules)
-
-
 def solve(task: Task, window: Window) -> Schedule:
-    band = _reachable_power(task, window)
+    strip = _reachable_power(task, window)
     floor_missed = plan = None
     if task.floor is not None:
-        plan, floor_missed = _fewest_moves(task, task.floor, band, window)
+        plan, floor_missed = _fewest_moves(task, task.floor, strip, window)
     if plan is None:
-        plan = _most_energy(task, band, window)
+        plan = _most_energy(task, strip, window)
     start = task.columns.angles(np.array([task.start]))
     if plan is None:
         return Schedule(float(start[0]), np.empty(0), np.empty(0), window.edges, floor_missed, True)
@@ -101,19 +77,19 @@ def solve(task: Task, window: Window) -> Schedule:
     return Schedule(float(start[0]), np.maximum.accumulate(times), angles, window.edges, floor_missed)
 
 
-def _reachable_power(task: Task, window: Window) -> Band:
+def _reachable_power(task: Task, window: Window) -> Strip:
     # A trace of power in the dark keeps a move that the ceiling forces near the sun.
     power = window.power if task.ceiling is None else np.maximum(window.power, 1e-6 * window.brightest_power)
-    band = power_band(task.curve, window.sun_angle, power, task.columns)
+    strip = power_strip(task.curve, window.sun_angle, power, task.columns)
     seconds_per_column = task.columns.step / task.slew_rate
     free_columns = IN_REACH / task.columns.step
     _discount(
-        band.first, band.weights, window.edges, task.start, *task.tracking, seconds_per_column, free_columns
+        strip.first, strip.weights, window.edges, task.start, *task.tracking, seconds_per_column, free_columns
     )
     if task.ceiling is not None:
         drift = np.diff(window.sun_angle, append=2 * window.sun_angle[-1] - window.sun_angle[-2:][0])
         worst = task.curve.widened(min(float(np.abs(drift).max()), 0.5) / 2 + POINTING_DOUBT)
-        errors = task.columns.angles(band.first[:, None] + np.arange(band.weights.shape[1]))
+        errors = task.columns.angles(strip.first[:, None] + np.arange(strip.weights.shape[1]))
         over = window.brightest_power[:, None] * worst(errors - window.sun_angle[:, None]) > task.ceiling
         # Shed heat behind the sun only. There a late move loses power, where ahead of it one would gain.
         ahead_of_over = np.where(
@@ -121,8 +97,8 @@ def _reachable_power(task: Task, window: Window) -> Band:
             np.logical_or.accumulate(over, axis=1),
             np.logical_or.accumulate(over[:, ::-1], axis=1)[:, ::-1],
         )
-        band.weights[ahead_of_over] = -np.inf
-    return band
+        strip.weights[ahead_of_over] = -np.inf
+    return strip
 
 
 @compiled
@@ -148,11 +124,11 @@ def _discount(
                 weights[row, cell] *= max(left - travel, 0.0) / (edges[row + 1] - edges[row])
 
 
-def _most_energy(task: Task, band: Band, window: Window) -> Plan | None:
-    energy = replace(band, weights=band.weights * (np.diff(window.edges) / HOUR)[:, None])
+def _most_energy(task: Task, strip: Strip, window: Window) -> Plan | None:
+    energy = replace(strip, weights=strip.weights * (np.diff(window.edges) / HOUR)[:, None])
     # The ceiling comes first: getting behind the sun may take a move backward.
     forward_only = task.forward_only and task.ceiling is None
-    allowed = min(task.allowance.moves, len(band.first))
+    allowed = min(task.allowance.moves, len(strip.first))
     budget = min(task.likely_moves, allowed)
     while True:
         plan = solve_window(energy, task.start, replace(task.allowance, moves=budget), forward_only)
@@ -161,9 +137,9 @@ def _most_energy(task: Task, band: Band, window: Window) -> Plan | None:
         budget = min(2 * budget + 8, allowed)
 
 
-def _fewest_moves(task: Task, floor: float, band: Band, window: Window) -> tuple[Plan | None, Bools]:
+def _fewest_moves(task: Task, floor: float, strip: Strip, window: Window) -> tuple[Plan | None, Bools]:
     """MTM with the floor lowered where clouds, the ceiling or the distance put it out of reach."""
-    best = np.maximum(band.weights.max(axis=1), 0)
+    best = np.maximum(strip.weights.max(axis=1), 0)
     start = task.columns.first + task.start * task.columns.step
     travel = (np.abs(window.sun_angle - start) - IN_REACH) / task.slew_rate
     on_the_way = travel > window.edges[:-1] - window.edges[0]
@@ -171,7 +147,7 @@ def _fewest_moves(task: Task, floor: float, band: Band, window: Window) -> tuple
     effort = np.where(on_the_way | (best < HOPELESS * floor), 0, BEST_EFFORT * best)
     try:
         plan = fewest_moves(
-            band, np.where(missed, effort, floor), task.start, task.forward_only and task.ceiling is None
+            strip, np.where(missed, effort, floor), task.start, task.forward_only and task.ceiling is None
         )
     except Infeasible:
         return None, np.ones_like(missed)

@@ -1,0 +1,7 @@
+"""The [gateway] section: Modbus devices and their register maps."""
+
+from sunstep.config.base import Section
+
+
+class Gateway(Section):
+    """Read by `sunstep gateway` alone."""

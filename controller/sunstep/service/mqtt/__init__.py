@@ -1,0 +1,1 @@
+"""The broker: connections, topics, payloads, and what is read from and written to them."""

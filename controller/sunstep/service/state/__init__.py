@@ -1,0 +1,1 @@
+"""Stored state: the SQLite file, and writing to it off the event loop."""
