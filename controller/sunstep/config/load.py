@@ -61,9 +61,10 @@ def validate(model: type[Model], keys: dict[str, Any], path: Path, place: str | 
 
 def _problem(model: type[BaseModel], error: ErrorDetails) -> str:
     names = [part for part in error["loc"] if isinstance(part, str) and not part.startswith("<")]
-    key = ".".join(names)
+    key = _key(error["loc"])
     for name in names[:-1]:
-        model = next(_models_in(model.model_fields[name].annotation), model)
+        if name in model.model_fields:  # otherwise it is a table's own name
+            model = next(models_in(model.model_fields[name].annotation), model)
     if error["type"] == "extra_forbidden":
         return f"{key} is not a known key; {suggestion(names[-1], model.model_fields)}"
     field = model.model_fields.get(names[-1]) if names else None
@@ -77,8 +78,19 @@ def _problem(model: type[BaseModel], error: ErrorDetails) -> str:
     return f"{key} is {error['input']!r}; {rule}{'' if error['type'] == 'value_error' else meaning}"
 
 
-def _models_in(annotation: object) -> Iterator[type[BaseModel]]:
+def _key(place: tuple[int | str, ...]) -> str:
+    """Such as `inputs.weather[2].topic`. Repeated tables count from 1."""
+    key = ""
+    for part in place:
+        if isinstance(part, int):
+            key += f"[{part + 1}]"
+        elif not part.startswith("<"):
+            key += f".{part}"
+    return key.lstrip(".")
+
+
+def models_in(annotation: object) -> Iterator[type[BaseModel]]:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         yield annotation
     for part in get_args(annotation):
-        yield from _models_in(part)
+        yield from models_in(part)

@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Mapping
 
 from sunstep.config.base import Section
+from sunstep.config.load import models_in
 from sunstep.config.model import Config
 
 EXAMPLE_SITE: Mapping[str, object] = {
@@ -60,9 +61,13 @@ def template(site: Mapping[str, object]) -> str:
         for key, field in section.model_fields.items():
             if key == "password":
                 continue
-            example = field.default is None and key not in chosen
-            value = chosen.get(key, _EXAMPLES[key] if example else field.default)
             lines += [f"## {line}" for line in textwrap.wrap(field.description or "", 100)]
+            if any(models_in(field.annotation)) and key not in chosen:
+                lines.append(f"## ({key}: tables of their own; see the manual)")
+                continue
+            default = field.get_default(call_default_factory=True)
+            example = default is None and key not in chosen
+            value = chosen.get(key, (field.examples or [_EXAMPLES.get(key)])[0] if example else default)
             setting = f"{key} = {json.dumps(value, default=str)}"
             lines.append(setting if key in chosen else f"# {setting}{'  # example' * example}")
     return "\n".join(lines) + "\n"

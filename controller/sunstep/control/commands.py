@@ -65,7 +65,7 @@ class Commands:
                     raise Refused(f"there is no SCA {id!r}; {suggestion(id, self._scas)}")
             return [self._scas[id] for id in dict.fromkeys(command.scas) if id in self._scas]
         if command.loop is not None:
-            self._field.check_loop(command.loop, Refused)
+            self._field.our_loop(command.loop, Refused)
         return [sca for sca in self._scas.values() if command.loop in (None, sca.spec.loop)]
 
     def _check(self, command: Command, sca: ScaState, now: float) -> None:

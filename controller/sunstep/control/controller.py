@@ -117,7 +117,7 @@ class Controller:
                 self._read_weather(event, now)
             case Interlock():
                 check_age(event.time, now, self.config.safety.interlock_timeout_seconds)
-                ours = event.loop is None or self.field.check_loop(event.loop, Refused)
+                ours = event.loop is None or self.field.our_loop(event.loop, Refused)
                 if ours and self.hazards.read_interlock(event, now):
                     self.hazards.wake = self._save_at = now
             case Forecast():

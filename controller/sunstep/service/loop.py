@@ -43,6 +43,7 @@ MAX_HELD = 100_000  # messages kept for the next step of a clock that the plant 
 class ControlLoop:
     def __init__(self, controller: Controller, clock: WallClock | SimulationClock, store: Store) -> None:
         self.controller, self._clock, self._config = controller, clock, controller.config
+        self.config = controller.config
         self.outbox = Outbox()
         self.writer = StateWriter(store, lambda trouble: self.handle(StoreHealth(trouble)))
         self.solvers = Solvers(self.handle, lambda: self.outbox.waiting(Priority.SAFETY) > 1)
