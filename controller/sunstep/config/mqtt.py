@@ -1,10 +1,36 @@
 """The [mqtt] section: how to reach the broker."""
 
-from typing import Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, SecretStr, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, model_validator
 
 from sunstep.config.base import LocalFile, Port, Section
+
+
+def _check_prefix(prefix: str) -> str:
+    if not prefix.isprintable() or "+" in prefix or "#" in prefix or prefix.startswith("$"):
+        raise ValueError("it may hold no wildcard (+ or #) or control character, and may not start with $")
+    if not all(level.strip() for level in prefix.split("/")):
+        raise ValueError('it must be one or more topic levels with no / at either end, such as "plant/solar"')
+    return prefix
+
+
+def _check_client_id(client_id: str) -> str:
+    if not client_id.isprintable():
+        raise ValueError("it may hold no control character")
+    if any(brace in client_id.replace("{purpose}", "").replace("{unique}", "") for brace in "{}"):
+        raise ValueError("the only placeholders are {purpose} and {unique}")
+    return client_id
+
+
+def _check_path(path: str) -> str:
+    if not (path.startswith("/") and path.isascii() and path.isprintable()) or " " in path:
+        raise ValueError('it must be the path of a URL, such as "/mqtt"')
+    return path
+
+
+def _version_as_text(version: object) -> object:
+    return "5" if version in (5, "5.0") else version
 
 
 class Mqtt(Section):
@@ -26,6 +52,18 @@ class Mqtt(Section):
     """client certificate, PEM"""
     key_file: LocalFile | None = None
     """its key, PEM, not encrypted"""
+    protocol: Annotated[Literal["3.1.1", "5"], BeforeValidator(_version_as_text)] = "3.1.1"
+    """the version of MQTT: 3.1.1 or 5"""
+    transport: Literal["tcp", "websockets"] = "tcp"
+    """tcp or websockets; either can use TLS"""
+    websocket_path: Annotated[str, AfterValidator(_check_path)] = "/mqtt"
+    """the path of the broker's WebSocket listener"""
+    topic_prefix: Annotated[str, Field(max_length=128), AfterValidator(_check_prefix)] = "sunstep"
+    """the topic levels in front of the site's name"""
+    client_id: Annotated[str, Field(min_length=1, max_length=128), AfterValidator(_check_client_id)] = (
+        "sunstep"
+    )
+    """how client ids start; or a whole id, in which {purpose} and {unique} are filled in"""
 
     @property
     def secure(self) -> bool:
@@ -37,6 +75,8 @@ class Mqtt(Section):
             raise ValueError("key_file needs cert_file")
         if (self.password or self.password_file) and not self.username:
             raise ValueError("a password needs a username")
+        if self.transport != "websockets" and self.websocket_path != "/mqtt":
+            raise ValueError('websocket_path needs transport = "websockets"')
         if self.port == 8883 and not self.secure and "tls" not in self.model_fields_set:
             raise ValueError("port 8883 does not turn TLS on by itself; set tls = true (or false)")
         return self

@@ -53,10 +53,10 @@ async def _session(control: ControlLoop, stop: asyncio.Event) -> None:
         else:
             # With its own connection, a backlog of telemetry cannot stand in front of a wind alarm.
             bulk = await stack.enter_async_context(open_client("telemetry"))
-        control.handle(Link(up=True))
-        await subscribe(main, inputs)
+        await subscribe(main, [f"{topics.handover}/+", *inputs])
         await subscribe(bulk, control.inbox.bulk_topics, qos=0 if bulk is not main else 1)
         await subscribe(bulk, [topics.forecast])
+        control.handle(Link(up=True))
         log.info("connected", host=config.mqtt.host, port=config.mqtt.port, topics=topics.root)
 
         async with asyncio.TaskGroup() as group:

@@ -51,17 +51,22 @@ class Outbox:
             queue.clear()
         self.drained.set()
 
+    def take(self) -> Outgoing | None:
+        """Remove and return the most urgent message."""
+        for queue in self._queues:
+            if queue:
+                return queue.popitem(last=False)[1]
+        return None
+
     async def work(self, client: aiomqtt.Client) -> None:
         """Publish for ever. Run `WORKERS` of these."""
         while True:
-            queue = next((queue for queue in self._queues if queue), None)
-            if queue is None:
+            if (outgoing := self.take()) is None:
                 if not self._sending:
                     self.drained.set()
                 self._filled.clear()
                 await self._filled.wait()
                 continue
-            outgoing = queue.popitem(last=False)[1]
             if (message := outgoing.write()) is not None:
                 self._sending += 1
                 try:

@@ -2,11 +2,13 @@
 
 from sunstep.config.model import Config
 
+WHOLE_SITE = "-all"  # in place of a subfield; no name starts with a hyphen
+
 
 class Topics:
     def __init__(self, config: Config, aside: str | None = None) -> None:
         """`aside` ("shadow" or "standby") moves the outputs to where no actuator listens."""
-        self.root = root = f"sunstep/{config.site.name}"
+        self.root = root = f"{config.mqtt.topic_prefix}/{config.site.name}"
         self.forecast = f"{root}/forecast"
         self.weather = f"{root}/weather"
         self.interlock = f"{root}/interlock"
@@ -14,6 +16,11 @@ class Topics:
         self.command = f"{root}/command"
         self.claim = f"{root}/claim"
         self.clock = f"{root}/clock"
+        # Each part is retained one level below. It lies where an ACL lets every standby write.
+        self.handover = f"{root}/standby/handover/{config.field.subfield or WHOLE_SITE}"
+        # What is meant for a shadow controller alone. It reads these as well as the live ones.
+        self.shadow_command = f"{root}/shadow/command"
+        self.shadow_forecast = f"{root}/shadow/forecast"
 
         self._out = out = f"{root}/{aside}" if aside else root
         subfield = f"/{config.field.subfield}" if config.field.subfield else ""
