@@ -1,6 +1,7 @@
 """Array types, and the one way in which array loops are compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TypeVar, cast
 
 import numpy as np
@@ -14,10 +15,15 @@ Function = TypeVar("Function", bound=Callable[..., object])
 
 
 def compiled(function: Function) -> Function:
-    """Compile with numba, releasing the GIL, and cache the result wherever a cache can be written."""
+    """Compile with numba, releasing the GIL, and cache the result wherever a cache can be written.
+
+    As in numpy, a division by zero gives an infinity or NaN and raises nothing.
+    """
     import numba
 
-    try:
-        return cast(Function, numba.njit(cache=True, nogil=True)(function))
-    except RuntimeError:  # a read-only install with no home folder compiles at every start
-        return cast(Function, numba.njit(nogil=True)(function))
+    from sunstep.kernel_cache import KernelCache
+
+    kernel = numba.njit(nogil=True, no_cfunc_wrapper=True, error_model="numpy")(function)
+    with suppress(RuntimeError, OSError):  # a read-only install with no home folder compiles at every start
+        kernel._cache = KernelCache(function)
+    return cast(Function, kernel)

@@ -1,8 +1,7 @@
 """Eight floats as one value in compiled code, which LLVM maps to the vectors that the processor has.
 
 Left to vectorise a loop over budgets, the compiler spends more on entering so short a loop than on running
-it, and cannot keep a comparison as one bit. Indexes are not checked. numba's cache does not notice edits to
-this file: delete `__pycache__` after one.
+it, and cannot keep a comparison as one bit. Indexes are not checked.
 """
 
 from collections.abc import Callable
@@ -68,9 +67,27 @@ def _store(builder: Any, data: Any, index: Any, value: Any) -> None:
     builder.store(value, _address(builder, data, index), align=8)
 
 
+def _load_from(builder: Any, data: Any, position: Any) -> Any:
+    return builder.load(builder.bitcast(builder.gep(data, [position]), _VECTOR.as_pointer()), align=8)
+
+
+def _store_from(builder: Any, data: Any, position: Any, value: Any) -> None:
+    builder.store(value, builder.bitcast(builder.gep(data, [position]), _VECTOR.as_pointer()), align=8)
+
+
+def _larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+def _largest(builder: Any, value: Any) -> Any:
+    for distance in (4, 2, 1):
+        swapped = _pick(builder, value, value, [lane ^ distance for lane in range(LANES)])
+        value = _larger(builder, value, swapped)
+    return builder.extract_element(value, ir.IntType(32)(0))
+
+
 def _all_zero(builder: Any, data: Any, index: Any) -> Any:
-    value = builder.load(builder.bitcast(builder.gep(data, [index]), _VECTOR.as_pointer()), align=8)
-    bits = _bits("!=")(builder, value, ir.Constant(_VECTOR, None))
+    bits = _bits("!=")(builder, _load_from(builder, data, index), ir.Constant(_VECTOR, None))
     return builder.icmp_unsigned("==", bits, bits.type(0))
 
 
@@ -96,6 +113,18 @@ def store(array: Floats, index: int, value: Lanes) -> None:
     raise NotImplementedError
 
 
+@_instruction(_LANES, _load_from)
+def load_from(array: Floats, position: int) -> Lanes:
+    """The eight values from any flat position of a contiguous array."""
+    raise NotImplementedError
+
+
+@_instruction(types.void, _store_from)
+def store_from(array: Floats, position: int, value: Lanes) -> None:
+    """Overwrite the eight values from any flat position of a contiguous array."""
+    raise NotImplementedError
+
+
 @_instruction(_LANES, _spread)
 def spread(value: float) -> Lanes:
     """The same value in every lane."""
@@ -113,8 +142,18 @@ def plus(a: Lanes, b: Lanes) -> Lanes:
     raise NotImplementedError
 
 
-@_instruction(_LANES, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+@_instruction(_LANES, lambda builder, a, b: builder.fmul(a, b))
+def product(a: Lanes, b: Lanes) -> Lanes:
+    raise NotImplementedError
+
+
+@_instruction(_LANES, _larger)
 def larger(a: Lanes, b: Lanes) -> Lanes:
+    raise NotImplementedError
+
+
+@_instruction(types.float64, _largest)
+def largest(value: Lanes) -> float:
     raise NotImplementedError
 
 

@@ -35,7 +35,7 @@ class Sweep:
     """
 
     def __init__(self, strip: Strip, max_moves: int, start: int | None, forward_only: bool) -> None:
-        self._band, self._start, self._forward_only = strip, start, forward_only
+        self._strip, self._start, self._forward_only = strip, start, forward_only
         self._origin = NO_START if start is None else start
         spans = find_spans(strip.first, strip.weights, (start or 0) if forward_only else 0, strip.columns)
         # Layer n holds the plans that pick a column n + 1 times or fewer. A free first column is one pick.
@@ -72,7 +72,7 @@ class Sweep:
             reason = f"no plan of at most {budget} moves keeps off the forbidden cells"
             raise Infeasible(self._first_blocked_row(budget), reason)
         moves = int(curve.searchsorted(energy))
-        columns = np.full(len(self._band.first), self._origin)
+        columns = np.full(len(self._strip.first), self._origin)
         if (layer := moves - (self._start is not None)) >= 0:
             last = self._spans[-1, LOW] + self._ends[layer // LANES, :, layer % LANES].argmax()
             cursor = Cursor(last, last, len(columns), layer)
@@ -88,7 +88,7 @@ class Sweep:
         """Overwrites the stretch's table with the one at its end."""
         spans, table, unmoved = stretch
         trail = new_trail(cells_in(spans), len(table) - 1, self._columns)
-        first, weights = self._band.first, self._band.weights
+        first, weights = self._strip.first, self._strip.weights
         return trail, _advance(
             first, weights, spans, *trail, table, self._origin, unmoved, self._forward_only
         )
@@ -98,10 +98,10 @@ class Sweep:
 
     def _first_blocked_row(self, budget: int) -> int:
         def blocked(row: int) -> bool:
-            head = Strip(self._band.first[: row + 1], self._band.weights[: row + 1], self._band.columns)
+            head = Strip(self._strip.first[: row + 1], self._strip.weights[: row + 1], self._strip.columns)
             return bool(sweep(head, budget, self._start, self._forward_only).energy_by_budget[-1] == -np.inf)
 
-        return bisect_left(range(len(self._band.first)), True, key=blocked)
+        return bisect_left(range(len(self._strip.first)), True, key=blocked)
 
 
 def sweep(strip: Strip, max_moves: int, start: int | None, forward_only: bool) -> Sweep:
