@@ -1,6 +1,6 @@
 """A request to plan for many SCAs at once, which any threads may answer in parts."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from sunstep.planning import planner
@@ -20,11 +20,12 @@ class Solved:
     schedules: dict[int, Schedule | Exception]  # by the index of the situation
 
 
-def solve_all(request: Solve, part: slice = slice(None)) -> Solved:
+def solve_all(request: Solve, part: slice = slice(None), pause: Callable[[], None] = lambda: None) -> Solved:
     schedules: dict[int, Schedule | Exception] = {}
     shared: dict[Task, Schedule] = {}
     for index in range(len(request.situations))[part]:
         situation = request.situations[index]
+        pause()
         try:
             task = request.horizon.task(situation)
             if task not in shared:
