@@ -1,32 +1,36 @@
-"""From an arriving message to an event: limits first, then checking."""
+"""From an arriving message to events. It does no I/O, and bad input never raises."""
 
 import time
+from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
+from pydantic import ValidationError
+
 from sunstep.config.model import Config
-from sunstep.control.events import Command, Input, Interlock, Telemetry, Weather
+from sunstep.control.events import Command, Fluid, Input, Interlock, Telemetry, Weather
 from sunstep.errors import InputError
 from sunstep.forecast.readers.message import parse_forecast
 from sunstep.forecast.series import Forecast
 from sunstep.service.mqtt.claims import ClaimMessage
-from sunstep.service.mqtt.messages import (
-    CommandId,
-    CommandMessage,
-    InterlockMessage,
-    TelemetryMessage,
-    WeatherMessage,
-    decode,
-    printable,
-)
+from sunstep.service.mqtt.messages import CommandId, CommandMessage, TelemetryMessage, decode
+from sunstep.service.mqtt.reading import spelling
+from sunstep.service.mqtt.reading.mapped import MappedInput
+from sunstep.service.mqtt.reading.picking import Document
+from sunstep.service.mqtt.reading.readings import FORMS, read_record
+from sunstep.service.mqtt.reading.readings import Read as Read
+from sunstep.service.mqtt.reading.routes import Routes
 from sunstep.service.mqtt.topics import Topics
 
 KIB = 1024
 RATED_SIZE = 64 * KIB  # a longer message counts as several toward a rate limit, as it takes longer to read
+MAPPED_SIZE = 1024 * KIB  # one message on a mapped topic may speak for a whole field
+BURST_SECONDS = 5
 
 
 class Limit(NamedTuple):
     size: int  # bytes
-    rate: float | None = None  # messages a second, after a burst of five seconds' worth
+    rate: float | None = None  # messages a second, after a burst
 
 
 # Readings have no rate limit: they are cheap to check, and any one of them may be the alarm.
@@ -37,112 +41,171 @@ LIMITS = {
     "weather": Limit(16 * KIB),
     "interlock": Limit(16 * KIB),
     "telemetry": Limit(16 * KIB),
+    "fluid": Limit(16 * KIB),
+}
+_KINDS = {
+    Forecast: "forecast",
+    Weather: "weather",
+    Interlock: "interlock",
+    Fluid: "fluid",
+    Command: "command",
 }
 
 
 class RateLimit:
-    def __init__(self, rate: float) -> None:
-        self._rate = rate
-        self._tokens = 5 * rate
-        self._filled_at = time.monotonic()
+    def __init__(self, rate: float, monotonic: Callable[[], float] = time.monotonic) -> None:
+        self._rate, self._monotonic = rate, monotonic
+        self._tokens = BURST_SECONDS * rate
+        self._filled_at = monotonic()
 
     def allows(self, cost: float = 1) -> bool:
-        now = time.monotonic()
-        self._tokens = min(self._tokens + (now - self._filled_at) * self._rate, 5 * self._rate)
+        now = self._monotonic()
+        self._tokens = min(self._tokens + (now - self._filled_at) * self._rate, BURST_SECONDS * self._rate)
         self._filled_at = now
         allowed = self._tokens >= cost
         self._tokens -= cost * allowed
         return allowed
 
 
-class Read(NamedTuple):
-    """What one message, or one part of it, held. There may be an event and a refusal together."""
-
-    kind: str  # of input: a key of LIMITS
-    event: Input | None
-    refusal: str | None = None  # why it was not used, or not wholly
-    command_id: str | None = None  # of a refused command that can be answered
-
-
-class BadCommand(InputError):
-    def __init__(self, id: str, reason: str) -> None:
-        super().__init__(reason)
-        self.id = id
-
-
 class Inbox:
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, monotonic: Callable[[], float] = time.monotonic) -> None:
         self._site = config.site
         self._topics = topics = Topics(config)
         self._kinds = {getattr(topics, kind): kind for kind in LIMITS if kind != "telemetry"}
-        self._rates = {kind: RateLimit(limit.rate) for kind, limit in LIMITS.items() if limit.rate}
+        if config.control.shadow:
+            self._kinds |= {topics.shadow_command: "command", topics.shadow_forecast: "forecast"}
+        self._rates = {kind: RateLimit(limit.rate, monotonic) for kind, limit in LIMITS.items() if limit.rate}
+        self._routes = Routes(config)
+        self._last_mapped: tuple[str, dict[int, Read]] = (
+            "",
+            {},
+        )  # the topic, and its reads by their events' ids
 
     @property
     def urgent_topics(self) -> list[str]:
         """Subscriptions that may bring a hazard or a command."""
-        return [self._topics.weather, self._topics.interlock, self._topics.command, self._topics.claim]
+        topics = self._topics
+        return [
+            topics.weather,
+            topics.interlock,
+            topics.command,
+            topics.claim,
+            *self._routes.subscriptions()[0],
+        ]
 
     @property
     def bulk_topics(self) -> list[str]:
         """Subscriptions whose traffic grows with the field."""
-        return [self._topics.telemetry("+")]
+        return [self._topics.telemetry("+"), self._topics.fluid, *self._routes.subscriptions()[1]]
+
+    @property
+    def mapped(self) -> list[MappedInput]:
+        return self._routes.inputs
 
     def kind_of(self, topic: str) -> str | None:
         """None for a topic that is no input. Some brokers deliver topics that were never subscribed to."""
-        return "telemetry" if self._topics.sca_in(topic, "telemetry") is not None else self._kinds.get(topic)
+        if self._topics.sca_in(topic, "telemetry") is not None:
+            return "telemetry"
+        return self._kinds.get(topic) or next((mapped.kind for mapped, _ in self._routes.of(topic)), None)
+
+    def topic_of(self, event: Input) -> str:
+        """For a mapped reading, ask before the next message is read."""
+        if id(event) in self._last_mapped[1]:
+            return self._last_mapped[0]
+        if isinstance(event, Telemetry):
+            return self._topics.telemetry(event.sca)
+        return str(getattr(self._topics, _KINDS.get(type(event), "claim")))
+
+    def link_lost(self) -> None:
+        """A change may be missed while the broker is away, so no value from before may be repeated."""
+        for mapped in self.mapped:
+            mapped.forget()
 
     def read(self, topic: str, payload: bytes, retained: bool, now: float) -> list[Read]:
-        """All that a message holds; nothing if its topic is no input. Bad input never raises."""
-        if (kind := self.kind_of(topic)) is None:
+        """All that a message holds; nothing if its topic is no input."""
+        if (sca := self._topics.sca_in(topic, "telemetry")) is not None:
+            if report := _plain_telemetry(sca, payload):
+                return [Read("telemetry", report)]
+            return _readings("telemetry", payload, now, sca)
+        kind = self._kinds.get(topic)
+        if kind is None:
+            return self._read_mapped(topic, payload, retained, now)
+        if kind in FORMS:
+            return _readings(kind, payload, now)
+        if kind == "claim" and not payload:  # `sunstep check` is trying the broker's ACL
             return []
         try:
-            return [Read(kind, self._event(kind, topic, payload, retained, now))]
+            self._check_limits(kind, payload)
+            if kind == "command":
+                return [_command(payload, retained)]
+            if kind == "forecast":
+                return [Read(kind, self._forecast(payload, retained, now))]
+            if retained:
+                raise InputError("a retained claim says nothing about who is running")
+            return [Read(kind, decode(ClaimMessage, payload).event())]
         except InputError as error:
-            return [Read(kind, None, str(error), error.id if isinstance(error, BadCommand) else None)]
+            return [Read(kind, None, str(error))]
 
-    def _event(self, kind: str, topic: str, payload: bytes, retained: bool, now: float) -> Input:
+    def _read_mapped(self, topic: str, payload: bytes, retained: bool, now: float) -> list[Read]:
+        if not (routes := self._routes.of(topic)):
+            return []
+        document = Document(payload, MAPPED_SIZE, _too_long(payload, MAPPED_SIZE))
+        reads = [read for mapped, places in routes for read in mapped.read(document, places, retained, now)]
+        self._last_mapped = topic, {id(read.event): read for read in reads}
+        return reads
+
+    def _check_limits(self, kind: str, payload: bytes) -> None:
         limit = LIMITS[kind]
-        if len(payload) > limit.size:
-            raise InputError(f"it is {len(payload):,} bytes and the limit is {limit.size:,}")
+        if too_long := _too_long(payload, limit.size):
+            raise InputError(too_long)
         if limit.rate and not self._rates[kind].allows(max(len(payload) / RATED_SIZE, 1)):
             rated = f"{limit.rate * RATED_SIZE / KIB:g} KiB"
             raise InputError(f"more than {limit.rate:g} messages a second, or {rated}, on this topic")
-        match kind:
-            case "telemetry":
-                r = decode(TelemetryMessage, payload)
-                fault = printable("fault" if r.fault is True else str(r.fault)[:200]) if r.fault else None
-                sca = self._topics.sca_in(topic, kind) or ""
-                return Telemetry(sca, r.time, r.angle, r.seq, r.moving, fault, r.local, r.temperature)
-            case "weather":
-                return Weather(**vars(decode(WeatherMessage, payload)))
-            case "interlock":
-                flags = decode(InterlockMessage, payload)
-                loop = None if flags.loop is None else str(flags.loop)
-                return Interlock(flags.time, flags.flow_ok, flags.over_temperature, loop, flags.source)
-            case "forecast":
-                return parse_forecast(payload, self._site, now)
-            case "command":
-                return _command(payload, retained)
-            case _:
-                if retained:
-                    raise InputError("a retained claim says nothing about who is running")
-                return decode(ClaimMessage, payload).event()
 
-    def topic_of(self, event: Input) -> str:
-        if isinstance(event, Telemetry):
-            return self._topics.telemetry(event.sca)
-        kinds = {Forecast: "forecast", Weather: "weather", Interlock: "interlock", Command: "command"}
-        return f"{self._topics.root}/{kinds.get(type(event), 'claim')}"
+    def _forecast(self, payload: bytes, retained: bool, now: float) -> Forecast:
+        forecast = parse_forecast(payload, self._site, now)
+        dated_by_arrival = forecast.issued_at == now and b"issued_at" not in payload
+        if retained and dated_by_arrival and len(forecast.series):
+            # It arrives again at every start, and would make a dead feed look fresh each time.
+            return replace(forecast, issued_at=min(float(forecast.series.starts[0]), now))
+        return forecast
 
 
-def _command(payload: bytes, retained: bool) -> Command:
+def _too_long(payload: bytes, limit: int) -> str | None:
+    return f"it is {len(payload):,} bytes and the limit is {limit:,}" if len(payload) > limit else None
+
+
+def _readings(kind: str, payload: bytes, now: float, sca: str = "") -> list[Read]:
+    records = FORMS[kind].records(payload, _too_long(payload, LIMITS[kind].size))
+    return [read_record(kind, record, now, sca) for record in records]
+
+
+def _plain_telemetry(sca: str, payload: bytes) -> Telemetry | None:
+    """The quick way, for a report that is exactly as the contract has it."""
+    if len(payload) > LIMITS["telemetry"].size:
+        return None
+    try:
+        report = TelemetryMessage.model_validate_json(payload)
+    except ValidationError:
+        return None
+    # Any quote beyond those of the known keys and their texts belongs to a repeated or misspelled key.
+    texts = len(report.model_fields_set) + 1 + isinstance(report.fault, str)
+    if payload.count(b'"') != 2 * texts:
+        return None
+    fault = spelling.fault(report.fault)[0] if report.fault else None
+    return Telemetry(
+        sca, report.time, report.angle, report.seq, report.moving, fault, report.local, report.temperature
+    )
+
+
+def _command(payload: bytes, retained: bool) -> Read:
     id = decode(CommandId, payload).id
     if retained:
-        raise BadCommand(id, "it is retained, and retained commands are ignored")
+        return Read("command", None, "it is retained, and retained commands are ignored", id)
     try:
         m = decode(CommandMessage, payload)
-        scas = None if m.scas is None else tuple(m.scas)
-        loop = None if m.loop is None else str(m.loop)
-        return Command(m.id, m.time, m.mode, scas, loop, m.angle, m.power_min, m.power_max)
     except InputError as error:
-        raise BadCommand(id, str(error)) from None
+        return Read("command", None, str(error), id)
+    scas = None if m.scas is None else tuple(m.scas)
+    loop = None if m.loop is None else str(m.loop)
+    return Read("command", Command(m.id, m.time, m.mode, scas, loop, m.angle, m.power_min, m.power_max))

@@ -1,4 +1,4 @@
-"""The JSON payloads."""
+"""The JSON payloads, as they should be sent. What else is understood in a reading is in `reading`."""
 
 from typing import Annotated, Self, TypeVar
 
@@ -20,6 +20,13 @@ from sunstep.errors import InputError
 from sunstep.orders import CommandMode, SetpointMode
 from sunstep.times import iso, parse_iso
 
+MAX_LABEL = 128  # characters in the name of a loop or sender, or in a command's id
+MAX_SEQ = 2**53 - 1  # the largest whole number that every JSON parser holds exactly
+MAX_WIND = 150.0  # m/s; no wind near the ground has been as strong
+ANGLES = (-180.0, 360.0)  # degrees
+TEMPERATURES = (-100.0, 1000.0)  # °C; beyond these, a value is a broken sensor's error code
+FLOWS = (-1000.0, 1000.0)  # kg/s; a meter at rest may read a little below 0
+
 
 def printable(text: str) -> str:
     """Control characters could forge lines in a log or drive a terminal."""
@@ -39,9 +46,10 @@ Time = Annotated[
     PlainSerializer(lambda time: iso(time), return_type=str),
     WithJsonSchema({"type": "string", "format": "date-time"}),
 ]
-Label = Annotated[str, Field(min_length=1, max_length=128), AfterValidator(printable)]
-Angle = Annotated[float, Field(ge=-180, le=360)]
-Seq = Annotated[int, Field(ge=0, lt=2**53)]
+Label = Annotated[str, Field(min_length=1, max_length=MAX_LABEL), AfterValidator(printable)]
+Angle = Annotated[float, Field(ge=ANGLES[0], le=ANGLES[1])]
+Temperature = Annotated[float, Field(ge=TEMPERATURES[0], le=TEMPERATURES[1])]
+Seq = Annotated[int, Field(ge=0, le=MAX_SEQ)]
 
 
 class Message(BaseModel):
@@ -74,17 +82,17 @@ class WeatherMessage(Message):
     """When it was read; for a mean, the end of its interval."""
     dni: float | None = None
     """W/m². Null or absent when there is no reading."""
-    wind_speed: float | None = Field(default=None, ge=0, le=150)
+    wind_speed: float | None = Field(default=None, ge=0, le=MAX_WIND)
     """m/s. Null or absent when there is no reading."""
-    wind_gust: float | None = Field(default=None, ge=0, le=150)
+    wind_gust: float | None = Field(default=None, ge=0, le=MAX_WIND)
     """m/s. It counts like the wind speed."""
     source: Label | None = None
     """Which mast. Each is timed apart."""
 
     @model_validator(mode="after")
     def _says_something(self) -> Self:
-        if not self.model_fields_set & {"dni", "wind_speed"}:
-            raise ValueError("it needs dni, wind_speed or both")
+        if not self.model_fields_set & {"dni", "wind_speed", "wind_gust"}:
+            raise ValueError("it needs dni, wind_speed or wind_gust")
         return self
 
 
@@ -110,10 +118,10 @@ class TelemetryMessage(Message):
     """Of the last setpoint taken."""
     moving: bool | None = None
     fault: str | bool | int | None = None
-    """A text or code locks the SCA out. Null, false, 0 and "" mean no fault."""
+    """A text or code locks the SCA out. Null, false, 0, "", "OK", "none" and their like mean no fault."""
     local: bool | None = None
     """True while the drive protects itself or is run by hand. It is then sent nothing."""
-    temperature: float | None = None
+    temperature: Temperature | None = None
     """°C, from the SCA's own fluid sensor."""
 
 
@@ -123,11 +131,11 @@ class FluidMessage(Message):
     time: Time
     loop: Label | int | None = None
     """Absent if it speaks for every loop."""
-    inlet_temperature: float | None = None
+    inlet_temperature: Temperature | None = None
     """°C."""
-    outlet_temperature: float | None = None
+    outlet_temperature: Temperature | None = None
     """°C."""
-    flow: float | None = None
+    flow: float | None = Field(default=None, ge=FLOWS[0], le=FLOWS[1])
     """kg/s through one loop."""
 
 
@@ -141,7 +149,7 @@ class CommandMessage(CommandId):
 
     time: Time
     mode: CommandMode
-    """A hold (auto ends it), a lock-out (only unlock ends it), or a power band."""
+    """A hold (auto ends it), a lock-out (only unlock ends it), a power band, or something to forget."""
     scas: list[Label] | None = Field(default=None, min_length=1, max_length=MAX_SCAS)
     loop: Label | int | None = None
     angle: Angle | None = None
@@ -194,7 +202,7 @@ class HeartbeatMessage(Message):
 
 
 class RejectedMessage(Message):
-    """A message was not used, and changed nothing."""
+    """A message was not used, or not wholly. A hazard in it has still been obeyed."""
 
     topic: str
     reason: str
