@@ -1,0 +1,100 @@
+"""Recover from noisy reports when an SCA moved, and which angle it held in between."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sunstep.arrays import Floats, Ints, compiled
+from sunstep.pointing.spans import Reports
+
+LEAST_NOISE = 0.035  # degrees: an encoder that counts in tenths flickers by this much
+UNANNOUNCED = 16.0  # variances of the noise that a move must explain, if nothing else speaks for it
+ANNOUNCED = 1.0  # the same, for a move after a setpoint or with `moving` set
+LATENCY = 1.0  # seconds from sending a setpoint until the drive starts
+LATE_START = 10.0  # seconds after a setpoint in which a drive may still report its old angle
+FAR = 1.0  # degrees from the usual error beyond which a hold is not one of tracking
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Holds:
+    edges: Floats  # the span's start, the middle of each move, and the span's end
+    angles: Floats  # one fewer than edges
+
+    def at(self, times: Floats, slew_rate: float) -> Floats:
+        """The angle at `times`, with each move made at `slew_rate`."""
+        moves, lengths = self.edges[1:-1], np.diff(self.edges)
+        half = np.minimum(np.abs(np.diff(self.angles)) / slew_rate, np.minimum(lengths[:-1], lengths[1:])) / 2
+        corners = np.concatenate([self.edges[:1], np.column_stack([moves - half, moves + half]).ravel()])
+        return np.interp(times, corners, np.repeat(self.angles, 2)[:-1])
+
+
+def find_holds(reports: Reports, clock: Floats, focus: Floats, slew_rate: float) -> Holds | None:
+    """`focus` is the angle of best focus at the times `clock`. None if the SCA hardly reported."""
+    still = ~reports.moving
+    times, angles = reports.times[still], reports.angles[still]
+    if len(times) < 3:
+        return None
+    signs = np.sort(np.concatenate([reports.setpoints + LATENCY, reports.times[reports.moving]]))
+    announced = np.diff(np.searchsorted(signs, times)) > 0
+    noise = _noise(np.abs(np.diff(angles))[~announced])
+    prices = np.concatenate([[0.0], np.where(announced, ANNOUNCED, UNANNOUNCED)]) * noise**2
+    firsts = _partition(angles - angles[0], prices)
+    counts = np.diff(firsts, append=len(times))
+    levels = np.add.reduceat(angles, firsts) / counts
+
+    before, after = times[firsts[1:] - 1], times[firsts[1:]]
+    moves = (before + after) / 2
+    if len(signs):
+        sign = signs[np.minimum(np.searchsorted(signs, before - LATE_START), len(signs) - 1)]
+        middle = np.clip(sign + np.abs(np.diff(levels)) / slew_rate / 2, before, after)
+        moves = np.where((sign >= before - LATE_START) & (sign <= after), middle, moves)
+    edges = np.concatenate([clock[:1], np.clip(moves, clock[0], clock[-1]), clock[-1:]])
+
+    errors = levels - np.interp((edges[:-1] + edges[1:]) / 2, clock, focus)
+    seen = np.sum((angles - np.repeat(levels, counts)) ** 2) / max(len(times) - len(levels), 1)
+    return Holds(edges, levels - _likely_noise(errors, seen / counts))
+
+
+def _noise(steps: Floats) -> float:
+    """One standard deviation, from the sizes of steps between reports, of which some are moves."""
+    if not len(steps):
+        return LEAST_NOISE
+    typical = max(float(np.sort(steps)[len(steps) // 2]), 2 * LEAST_NOISE)
+    return max(float(np.sqrt(np.mean(steps[steps <= 4 * typical] ** 2) / 2)), LEAST_NOISE)
+
+
+def _likely_noise(errors: Floats, variances: Floats) -> Floats:
+    """The part of each hold's error that is the encoder's noise. Left in, it would flatten the fitted curve."""
+    noise = np.zeros(len(errors))
+    alike = np.abs(errors - np.sort(errors)[len(errors) // 2]) < FAR
+    alike[[0, -1]] = False  # the span cuts these short
+    if alike.sum() >= 4:
+        apart, variances = errors[alike] - errors[alike].mean(), variances[alike]
+        true_variance = max(float(apart @ apart / (len(apart) - 1) - variances.mean()), LEAST_NOISE**2)
+        noise[alike] = apart * variances / (variances + true_variance)
+    return noise
+
+
+@compiled
+def _partition(values: Floats, prices: Floats) -> Ints:
+    """The first index of each level, for the least squared error plus the price of starting each."""
+    count = len(values)
+    best = np.zeros(count + 1)
+    first = np.zeros(count + 1, np.int64)
+    for end in range(1, count + 1):
+        best[end] = np.inf
+        total = squares = 0.0
+        for start in range(end - 1, -1, -1):
+            total += values[start]
+            squares += values[start] ** 2
+            cost = best[start] + squares - total**2 / (end - start)
+            if cost > best[end] + prices[start] + prices[end - 1] + 1.0:
+                break  # the level already reaches back across a move
+            if cost + prices[start] < best[end]:
+                best[end], first[end] = cost + prices[start], start
+    firsts = np.empty(count, np.int64)
+    slot, end = count, count
+    while end > 0:
+        slot -= 1
+        end = firsts[slot] = first[end]
+    return firsts[slot:]
