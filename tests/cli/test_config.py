@@ -46,7 +46,7 @@ def test_a_site_alone_is_enough_and_paths_are_relative_to_the_file(tmp_path):
         (SITE + "[control]\nenergy_target = 99", "control.energy_target is 99"),
         (SITE + "[control]\nenergy_target = nan", "control.energy_target is nan"),
         (SITE + "[control]\npower_min = 5\npower_max = 4", "power_min must be below power_max"),
-        (SITE + '[safety]\nrequired = ["wind"]', "safety.required is 'wind'"),
+        (SITE + '[safety]\nrequired = ["wind"]', "safety.required[1] is 'wind'"),
         (SITE + "[mqtt]\nport = 8883", "does not turn TLS on"),
         (SITE + 'timezone = "Europe/Viena"', "did you mean 'Europe/Vienna'?"),
         *(

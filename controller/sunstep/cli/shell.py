@@ -44,6 +44,10 @@ def warn(text: str) -> None:
     err.print(f"warning: {text}", style="yellow")
 
 
+def note(text: str) -> None:
+    err.print(f"note: {text}", style="dim")
+
+
 @contextmanager
 def progress(title: str, total: float) -> Iterator[Callable[[float], None]]:
     """A progress bar on standard error. Call the result with how much of `total` is done."""
@@ -52,12 +56,16 @@ def progress(title: str, total: float) -> Iterator[Callable[[float], None]]:
         yield lambda done: bar.update(task, completed=done)
 
 
-def load_plant(path: Path) -> tuple["Config", "Field"]:
+def load_plant(path: Path, tell: Callable[[str], None] = note) -> tuple["Config", "Field"]:
+    """`tell` hears the field's notes, such as the columns of its table that are ignored."""
     from sunstep.config.load import load_config
     from sunstep.physics.field_file import load_field
 
     config = load_config(path)
-    return config, load_field(config, path)
+    field = load_field(config, path)
+    for text in field.notes:
+        tell(text)
+    return config, field
 
 
 def until_signal(work: Callable[[asyncio.Event], Awaitable[None]]) -> None:
@@ -92,11 +100,14 @@ def launch(app: typer.Typer) -> None:
             cause: Exception = group
             while isinstance(cause, ExceptionGroup):
                 cause = cause.exceptions[0]
-            if isinstance(cause, InputError):
+            if isinstance(cause, InputError | MemoryError):
                 raise cause from None
             raise
     except BrokenPipeError:  # the reader, such as `head`, has what it wanted
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except MemoryError:
+        os.write(2, b"error: out of memory; use a smaller input, or a machine with more\n")  # allocates none
+        sys.exit(2)
     except (InputError, OSError) as error:
         named = isinstance(error, OSError) and error.filename
         text = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and named else error

@@ -10,7 +10,7 @@ from sunstep.errors import InputError
 from sunstep.physics.acceptance import Acceptance
 from sunstep.physics.collector import COLLECTORS, Collector
 from sunstep.physics.curve_file import read_acceptance
-from sunstep.physics.field import Field, Sca
+from sunstep.physics.field import Field, Sca, loop_key
 from sunstep.physics.grid import Columns
 
 SCAS_PER_LOOP = 4
@@ -19,6 +19,7 @@ SCAS_PER_LOOP = 4
 def load_field(config: Config, source: Path = Path("config")) -> Field:
     """`source` is the config file, for errors to name."""
     settings = config.field
+    notes: list[str] = []
     if isinstance(settings.scas, int):
         prefix = settings.subfield or "sca"  # two subfields given as counts must not share ids
         rows = [
@@ -26,7 +27,8 @@ def load_field(config: Config, source: Path = Path("config")) -> Field:
             for n in range(settings.scas)
         ]
     else:
-        rows = read_sca_table(settings.scas)
+        rows, notes = read_sca_table(settings.scas)
+        _check_spellings(rows)
 
     # SCAs that are alike get the very same curve, which is how they come to share a solve.
     measured = cache(read_acceptance)
@@ -46,7 +48,22 @@ def load_field(config: Config, source: Path = Path("config")) -> Field:
         names = ", ".join(sorted({sca.subfield or "" for sca in scas}))
         raise InputError(f"{source}: field.subfield must be one of those in {settings.scas}: {names}")
     others = [sca for sca in scas if sca.subfield != settings.subfield]
-    return Field(ours, others, shared=settings.subfield is not None)
+    return Field(ours, others, shared=settings.subfield is not None, notes=tuple(notes))
+
+
+def _check_spellings(rows: list[tuple[str, ScaRow]]) -> None:
+    """A name spelt in two ways would leave an SCA out of its loop's trip, or give it another's orders."""
+    for key, fold in (("id", str.casefold), ("loop", loop_key), ("subfield", str.casefold)):
+        seen: dict[str, tuple[str, str]] = {}
+        for place, row in rows:
+            name = getattr(row, key) or ""
+            other, other_place = seen.setdefault(fold(name), (name, place))
+            if other != name:
+                advice = "give each SCA a name of its own" if key == "id" else "spell it one way"
+                raise InputError(
+                    f"{place}: the {key} {name!r} differs from {other!r} ({other_place.rpartition(', ')[2]}) "
+                    f"only in case, spacing or the way a number is written; {advice}"
+                )
 
 
 def _collector(setting: str | Dimensions) -> Collector:
