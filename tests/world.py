@@ -9,6 +9,8 @@ import pvlib
 from sunstep.config.model import Config
 from sunstep.control.actions import Rejected, Reply
 from sunstep.control.events import Command
+from sunstep.control.reasons import reason
+from sunstep.control.snapshot import take_snapshot
 from sunstep.forecast.series import DniSeries, Forecast
 from sunstep.physics.field_file import load_field
 from sunstep_sim.plant.scenario import Fault, Scenario
@@ -104,7 +106,16 @@ class Morning(Replay):
         return self.angle(sca) - float(sun_angle(self.now)[0])
 
     def modes(self):
-        return [sca.rule.mode for sca in self.controller.scas.values()]
+        return [sca.decision.rule.mode for sca in self.controller.scas.values()]
+
+    def snapshot(self):
+        return take_snapshot(self.controller, self.now)
+
+    def reason(self, index=0):
+        return reason(field := self.snapshot(), field.sca(index))
+
+    def drive(self, sca="sca-0001"):
+        return self.controller.scas[sca].drive
 
     def alarms(self):
         return {kind for kind, _ in self.controller.alarms.standing}

@@ -3,4 +3,6 @@
 from typing import Literal
 
 SetpointMode = Literal["track", "defocus", "stow", "manual"]
-CommandMode = Literal["auto", "defocus", "stow", "manual", "lockout", "unlock", "band", "reset_pointing"]
+CommandMode = Literal[
+    "auto", "defocus", "stow", "manual", "lockout", "unlock", "band", "reset_pointing", "forget_senders"
+]

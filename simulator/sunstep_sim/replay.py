@@ -3,13 +3,14 @@
 from collections.abc import Iterable
 
 from sunstep.config.model import Config
-from sunstep.control.actions import Action, Entry, Heartbeat, Save, Setpoint
+from sunstep.control.actions import Action, Entry, Heartbeat, Learn, Save, Setpoint
 from sunstep.control.controller import Controller
-from sunstep.control.events import Event, Link, Tick
+from sunstep.control.events import Claim, Event, Fitted, Link, Tick
 from sunstep.control.memory import Memory
 from sunstep.forecast.series import Forecast
 from sunstep.physics.field import Field
 from sunstep.planning.request import Solve, solve_all
+from sunstep.pointing import fit_span
 from sunstep_sim.plant.plant import Plant
 from sunstep_sim.plant.scenario import Scenario
 from sunstep_sim.plant.sky import Sky
@@ -73,8 +74,12 @@ class Replay:
                     self.plant.take(action, self.now)
                 case Heartbeat():
                     self.plant.hear(action, self.now, self.controller.config.field.subfield)
+                case Claim():
+                    self.tell(action)  # as the broker would
                 case Solve():
                     self.tell(solve_all(action))
+                case Learn():
+                    self.tell(Fitted(fit_span(action.span)))
                 case Save():
                     self.memory.update(action.changes)
                 case Entry():

@@ -1,6 +1,6 @@
 import pytest
 
-from sunstep.control.memory import Memory, ScaMemory
+from sunstep.control.memory import HoldsMemory, Memory
 from world import Morning, at
 
 
@@ -30,6 +30,7 @@ def test_a_repeat_is_answered_but_does_not_undo_what_came_after(run):
     run.until(11)
     assert set(run.modes()) == {"track"}
     again = Morning(memory=run.memory, start=run.now, field={"scas": 8})
+    again.until(2)
     assert again.command("stow", id="a").ok
     again.until(5)
     assert set(again.modes()) == {"track"}
@@ -107,7 +108,7 @@ def test_a_defocus_hold_still_stows_at_night_but_a_manual_one_stays():
 
 
 def test_after_holds_were_lost_only_safety_moves_are_made_until_an_operator_says_auto():
-    lost = Memory({"sca-0001": ScaMemory(hold="review")})
+    lost = Memory(holds=HoldsMemory(unknown=True))
     run = Morning({"kind": "no_flow", "at": 400, "seconds": 10}, memory=lost)
     assert [each.mode for each in run.until(600)] == ["defocus"]
     assert "holds_lost" in run.alarms()

@@ -5,7 +5,6 @@ import pytest
 
 from sunstep.control.actions import Heartbeat, Setpoint
 from sunstep.control.events import Claim, Link, Telemetry
-from sunstep.control.reasons import reason
 from sunstep.planning import planner
 from sunstep.planning.request import Solve
 from world import Morning
@@ -28,7 +27,7 @@ def test_a_lost_setpoint_is_sent_again_unchanged_and_counted_once():
     run.lose = lambda action: isinstance(action, Setpoint) and not run.lost
     sent = run.until(400)
     assert sent[0] == run.lost[0]
-    assert run.memory.scas["sca-0001"].tracking_moves == len(sent) == len(set(sent))
+    assert run.memory.scas["sca-0001"].counts.tracking_moves == len(sent) == len(set(sent))
     assert run.alarms() == set()
 
 
@@ -67,7 +66,7 @@ def test_a_drive_that_sticks_in_stow_is_taken_back_too():
         {"kind": "stuck", "sca": "sca-0001", "at": 0, "seconds": 300}, scenario={"start_angle": -20.0}
     )
     run.until(299)
-    assert run.memory.scas["sca-0001"].tracking_moves == 1
+    assert run.memory.scas["sca-0001"].counts.tracking_moves == 1
     run.until(900)
     assert abs(run.error()) < 0.6
 
@@ -92,8 +91,8 @@ def test_seq_rises_across_a_restart_even_with_the_state_lost_or_the_clock_set_ba
 
 def test_seq_overtakes_what_a_drive_has_already_obeyed():
     run = Morning(scenario={"start_angle": 50.0})
-    run.plant.actuators["sca-0001"].seq = 4_000_000_000
-    assert run.until(100)[0].seq == 4_000_000_001
+    run.plant.actuators["sca-0001"].seq = ahead = int(run.START) + 10**7
+    assert run.until(100)[0].seq == ahead + 1
 
 
 def test_the_budget_is_not_renewed_by_a_restart():
@@ -170,7 +169,7 @@ def test_a_shadow_plans_as_if_it_were_obeyed():
 def test_a_waiting_sca_says_when_it_expects_to_move():
     run = Morning(site=Morning().controller.config.site.model_dump() | {"timezone": "Europe/Vienna"})
     run.until(20)
-    text = reason(run.controller, run.controller.scas["sca-0001"], run.now)
+    text = run.reason()
     minute = int(run.until(400)[0].issued_at - run.START) // 60
     assert text == f"tracking, next move about 11:{minute:02}"
 

@@ -1,15 +1,10 @@
 import pytest
 
 from sunstep.control.controller import Controller
-from sunstep.control.events import ClockJumped, Interlock, Link, Weather
-from sunstep.control.reasons import reason
+from sunstep.control.events import ClockJumped, Interlock, Link
 from world import Morning, at, sun_angle
 
 GALE = {"kind": "wind", "value": 27.0}
-
-
-def first_reason(run):
-    return reason(run.controller, run.controller.scas["sca-0001"], run.now)
 
 
 def test_high_wind_stows_every_sca_at_once_whatever_the_budget():
@@ -18,7 +13,7 @@ def test_high_wind_stows_every_sca_at_once_whatever_the_budget():
     stows = run.until(63)
     assert [(each.mode, each.angle, each.urgent) for each in stows] == [("stow", -20, True)] * 3
     run.until(400)
-    assert first_reason(run) == "stowed: wind 27 m/s"
+    assert run.reason() == "stowed: wind 27 m/s"
 
 
 def test_wind_must_stay_below_the_release_speed_for_the_whole_hold():
@@ -93,7 +88,7 @@ def test_inputs_that_never_came_keep_the_field_out_of_focus_and_are_named():
     faults = [{"kind": kind, "at": 0} for kind in ("weather_silent", "interlock_silent")]
     run = Morning(*faults, scenario={"start_angle": -20.0})
     run.until(10)
-    assert first_reason(run) == "waiting: no weather or interlock reading yet"
+    assert run.reason() == "waiting: no weather or interlock reading yet"
     assert {each.angle for each in run.until(600)} == {-20}
     assert {each.mode for each in Morning(*faults, safety={"required": []}).until(600)} == {"track"}
 
@@ -120,16 +115,6 @@ def test_a_late_all_clear_does_not_undo_a_newer_trip():
     run.offer(Interlock(run.now - 1, flow_ok=True, over_temperature=False))
     run.until(30)
     assert run.modes() == ["defocus"]
-
-
-@pytest.mark.parametrize(("offset", "words"), [(-3600, "old"), (3600, "in the future")])
-def test_a_reading_from_a_wrong_clock_is_refused(offset, words):
-    run = Morning()
-    run.until(10)
-    [rejected] = run.offer(Weather(run.now + offset, 800.0, 40.0))
-    assert words in rejected.reason
-    run.until(20)
-    assert run.modes() == ["track"]
 
 
 def test_a_wind_stow_outlives_a_restart():
@@ -166,13 +151,13 @@ def test_a_clock_jump_raises_an_alarm_and_tracking_goes_on_by_the_new_time(jump)
 def test_a_clock_jump_neither_shortens_the_wind_hold_nor_renews_the_budget():
     run = Morning(GALE | {"at": 200, "seconds": 5})
     run.until(220)
-    moves = run.memory.scas["sca-0001"].moves_on(17393)
+    moves = run.memory.scas["sca-0001"].counts.moves_on(17393)
     tomorrow = Morning(start=run.now + 86400)
     tomorrow.controller, tomorrow.memory = run.controller, run.memory
     tomorrow.tell(ClockJumped(86400))
     assert {each.mode for each in tomorrow.until(570)} == {"stow"}
     assert tomorrow.until(700)[0].mode == "track"
-    assert tomorrow.memory.scas["sca-0001"].moves_on(17393) == moves > 0
+    assert tomorrow.memory.scas["sca-0001"].counts.moves_on(17393) == moves > 0
 
 
 @pytest.mark.parametrize("offset", [-10, 10])

@@ -5,7 +5,7 @@ import pytest
 
 from sunstep.control.actions import Setpoint
 from sunstep.control.events import Telemetry, Tick, Weather
-from sunstep.control.reasons import floor_missed, reason
+from sunstep.control.reasons import floor_missed
 from sunstep_sim.plant.plant import total
 from sunstep_sim.plant.sky import Meter
 from world import Morning, at, clear_times, whole_day
@@ -56,8 +56,8 @@ def test_under_cloud_it_does_its_best_on_the_floor_and_says_so():
     run = Morning(dni=clear_times(0.4), control={"power_min": 300})
     run.until(1800)
     sca = run.controller.scas["sca-0001"]
-    assert floor_missed(sca, run.now)
-    assert "below the power floor" in reason(run.controller, sca, run.now) or sca.drive.running
+    assert floor_missed(sca.course, run.now)
+    assert "below the power floor" in run.reason() or sca.drive.running
     assert run.plant.outcomes(run.now)["sca-0001"].kept > 0.95
 
 

@@ -1,11 +1,10 @@
 import asyncio
 import json
-from types import SimpleNamespace
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from sunstep.control.reasons import reason
 from sunstep.service.http import views
 from sunstep.service.http.answers import Answers
 from sunstep.service.http.recorder import Recorder
@@ -13,21 +12,20 @@ from world import Morning, at, sun_angle
 
 
 def watch(run, seconds):
-    """Run on the virtual clock with a recorder. Returns a stand-in for the shell, and the recorder."""
-    shell = SimpleNamespace(controller=run.controller, now=lambda: run.now)
-    recorder = Recorder(shell)
+    """Run on the virtual clock with a recorder. Returns the last snapshot, and the recorder."""
+    recorder = Recorder(run.snapshot())
     for second in range(10, seconds + 1, 10):
         run.until(second)
-        recorder.sample(run.now)
-    return shell, recorder
+        recorder.sample(run.snapshot())
+    return run.snapshot(), recorder
 
 
 def parse(pieces):
     return json.loads(b"".join(pieces), parse_constant=pytest.fail)
 
 
-def first_sca(shell, recorder):
-    return parse(views.sca_view(shell, recorder, shell.controller.scas["sca-0001"]))
+def first_sca(field, recorder):
+    return parse(views.sca_view(field, recorder, 0))
 
 
 def test_an_sca_shows_its_last_hour_and_its_plan_against_the_sun():
@@ -53,9 +51,9 @@ def test_a_silent_drive_leaves_a_gap():
 
 def test_a_clock_set_back_drops_the_history():
     run = Morning()
-    shell, recorder = watch(run, 100)
-    recorder.sample(run.now - 50)
-    assert [time for time, _ in first_sca(shell, recorder)["actual"]] == [run.now - 50, run.now]
+    field, recorder = watch(run, 100)
+    recorder.sample(replace(field, time=run.now - 50))
+    assert [time for time, _ in first_sca(field, recorder)["actual"]] == [run.now - 50, run.now]
 
 
 def test_measured_dni_is_the_plants_and_no_forecast_is_a_gap():
@@ -92,11 +90,11 @@ def test_a_manual_angle_is_not_claimed_before_it_is_reached():
     said = []
     for second in (30, 200):
         run.until(second)
-        said.append(reason(run.controller, run.controller.scas["sca-0001"], run.now))
+        said.append(run.reason())
     assert said == ["turning to 30°: held by the operator", "at 30°: held by the operator"]
 
 
-def test_a_crowd_shares_one_snapshot_and_the_loop_turns_between_its_pieces():
+def test_a_crowd_shares_one_answer_and_the_loop_turns_between_its_pieces():
     order = []
 
     def build():
@@ -106,8 +104,8 @@ def test_a_crowd_shares_one_snapshot_and_the_loop_turns_between_its_pieces():
             yield piece
 
     async def crowd():
-        snapshots = Answers()
-        return await asyncio.gather(*(snapshots.get("key", build) for _ in range(20)))
+        answers = Answers()
+        return await asyncio.gather(*(answers.get("key", build) for _ in range(20)))
 
     assert asyncio.run(crowd()) == [b"ab"] * 20
     assert order == [b"a", "turn", b"b", "turn"]

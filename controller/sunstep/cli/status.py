@@ -152,6 +152,9 @@ def _field_rows(status: "StatusMessage") -> Iterator[Row]:
     today = status.today
     simulated = "; on a simulation clock" if status.clock == "simulation" else ""
     yield "Role", _ROLES.get(status.role, status.role) + simulated
+    if others := [each for each in status.controllers if each.instance != status.instance]:
+        both = [f"{each.instance} ({each.role})" for each in others]
+        yield "Controllers", ", ".join([f"{status.instance} (this one, {status.role})", *both])
     if status.waiting_for:
         yield "Waiting for", " and ".join(status.waiting_for)
     yield "SCAs", f"{counted(status.modes)}; {status.drives_running:,} moving"
@@ -161,6 +164,14 @@ def _field_rows(status: "StatusMessage") -> Iterator[Row]:
         yield "Power floor", f"out of reach for {status.below_power_floor:,}"
     yield "Moves today", f"{today.moves:,}; a fixed 0.25° step: {today.fixed_step_moves:,}"
     yield "Energy today", f"{share(today.kwh)}; a fixed 0.25° step: {share(today.fixed_step_kwh)}"
+    if shadow := status.shadow:
+        yield "Real tracker", shadow.meaning or "not yet seen out of stow"
+        saved = f"{shadow.sunstep_starts:,} starts, where the tracker made about {shadow.tracker_starts:,}"
+        if shadow.sunstep_kept is not None and shadow.tracker_kept is not None:
+            saved += f"; {shadow.sunstep_kept:.1%} of the energy, where it kept {shadow.tracker_kept:.1%}"
+        yield "Would have made", saved
+    if status.refused:
+        yield "Refused", counted(status.refused)
 
 
 def _input_rows(config: "Config", status: "StatusMessage") -> Iterator[Row]:
@@ -201,6 +212,12 @@ def _plan_rows(config: "Config", plan: "PlanMessage") -> Iterator[Row]:
     yield "Reason", f"{plan.reason} (as of {clock_time(plan.time, zone)})"
     yield "Angle", "never heard" if plan.angle is None else f"{plan.angle:.2f}°"
     yield "Moves today", f"{plan.moves_today:,}"
+    if drive := plan.drive:
+        speed = "speed not yet measured" if drive.speed is None else f"{drive.speed:.2f}° a second"
+        habits = (
+            f"overshoot {drive.overshoot:.2f}°, dead band {drive.dead_band:.2f}°, noise {drive.noise:.2f}°"
+        )
+        yield "Drive", f"{speed}, {habits}"
     moves = [f"{clock_time(move.time, zone)} to {move.angle:.1f}°" for move in plan.moves[:MOVES_SHOWN]]
     more = [f"and {len(plan.moves) - MOVES_SHOWN} more"] if len(plan.moves) > MOVES_SHOWN else []
     yield "Planned", ", ".join(moves + more) or "no moves"

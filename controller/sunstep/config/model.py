@@ -33,7 +33,7 @@ from sunstep.errors import suggestion
 
 class Site(Section):
     name: Name
-    """the topic level under sunstep/"""
+    """the topic level under mqtt.topic_prefix"""
     latitude: float = Field(ge=-90, le=90)
     """degrees north"""
     longitude: float = Field(ge=-180, le=180)
@@ -88,6 +88,10 @@ class FieldSettings(Section):
     """a count (ids sca-0001, ...) or the path of a table with a row per SCA"""
     subfield: Name | None = None
     """the part of the field that this controller owns, when several share a site"""
+    not_live: list[str] = Field(default=[])
+    """ids of SCAs, or patterns such as sca-01*, that another tracker still drives; they are sent nothing"""
+    live_loops: list[str | int] | None = Field(default=None, examples=[["1"]])
+    """the only loops that Sunstep drives so far; the SCAs of all others are not live"""
     collector: Annotated[
         Annotated[CollectorName, Tag("<name>")] | Annotated[Dimensions, Tag("<own>")],
         Discriminator(lambda value: "<own>" if isinstance(value, dict | Dimensions) else "<name>"),
@@ -149,6 +153,10 @@ class Control(Section):
 class Safety(Section):
     required: list[Literal["weather", "interlock"]] = Field(default=["weather", "interlock"])
     """inputs without which the field does not focus"""
+    masts: list[str] = Field(default=[])
+    """the `source` of each mast that must report; one that is not listed must once it has been heard"""
+    interlock_loops: list[str | int] | Literal["all"] = Field(default=[])
+    """the loops that must have an interlock sender of their own, or the word all"""
     wind_stow: float = Field(default=25.0, gt=0)
     """m/s at which the field stows"""
     wind_release: float | None = Field(default=None, gt=0)
@@ -157,6 +165,10 @@ class Safety(Section):
     """how long it must stay below"""
     interlock_hold_seconds: float = Field(default=5.0, ge=0)
     """how long an interlock must stay clear before tracking resumes"""
+    trip_limit: int = Field(default=3, ge=1)
+    """trips of one sender within trip_window_seconds that latch until an operator's auto"""
+    trip_window_seconds: Seconds = 3600.0
+    """the time over which trips are counted"""
     weather_timeout_seconds: Seconds = 150.0
     """age at which the wind reading is stale"""
     interlock_timeout_seconds: Seconds = 30.0

@@ -1,12 +1,13 @@
-"""What the controller asks its shell to do."""
+"""What the controller asks the service to do."""
 
 from dataclasses import dataclass
 from typing import Literal
 
-from sunstep.control.events import Claim, Input
+from sunstep.control.events import Claim, Handover, Input
 from sunstep.control.memory import Memory
 from sunstep.orders import SetpointMode
 from sunstep.planning.request import Solve
+from sunstep.pointing import Span
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,9 +50,16 @@ class Entry:
 
 @dataclass(frozen=True, slots=True)
 class Save:
-    """Store these changes before sending the replies and unhurried setpoints that come with them."""
+    """Store these changes before sending the handovers, replies and unhurried setpoints that come with them."""
 
     changes: Memory
 
 
-Action = Setpoint | Heartbeat | Claim | Reply | Rejected | Entry | Save | Solve
+@dataclass(frozen=True, slots=True)
+class Learn:
+    """Call `fit_span` on any thread, and report what it returned or raised as `Fitted`."""
+
+    span: Span
+
+
+Action = Learn | Setpoint | Heartbeat | Claim | Handover | Reply | Rejected | Entry | Save | Solve

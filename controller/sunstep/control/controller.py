@@ -1,264 +1,432 @@
 """The controller: one object that takes an event and the time, and returns what to do.
 
-Events only record. Decisions are made on `Tick`, which the shell sends whenever `wake` has come.
+Events only record. Decisions are made on `Tick`, which is due whenever `wake` has come.
 """
 
 import math
+from collections import deque
 
 from sunstep.config.model import Config
 from sunstep.control import commands
-from sunstep.control.account import EnergyAccount
-from sunstep.control.actions import Action, Entry, Heartbeat, Rejected, Save
+from sunstep.control.actions import Action, Entry, Heartbeat, Rejected, Save, Setpoint
+from sunstep.control.agenda import Agenda
+from sunstep.control.aims import Aims
 from sunstep.control.alarms import Alarms
+from sunstep.control.ceiling import CeilingWatch
 from sunstep.control.dispatch import Dispatch
-from sunstep.control.drive import Drive, ImaginedDrive
+from sunstep.control.drive.drive import Drive, Surroundings
+from sunstep.control.drive.imagined import ImaginedDrive
 from sunstep.control.events import (
     BrokerHealth,
     Claim,
     ClockJumped,
     Command,
+    ConfigHealth,
     Event,
-    Input,
+    Fitted,
+    Fluid,
+    Handover,
     Interlock,
     Link,
-    Refused,
+    Refusal,
+    Stopping,
     StoreHealth,
     Telemetry,
     Tick,
     Weather,
-    check_age,
 )
-from sunstep.control.failover import Failover, Role
+from sunstep.control.failover import LISTEN_SECONDS, Failover, Role
 from sunstep.control.hazards import Hazards
-from sunstep.control.memory import FieldMemory, Memory, ScaMemory
+from sunstep.control.holds import HoldRegister
+from sunstep.control.memory import FieldMemory, HoldsMemory, Memory, ScaMemory
+from sunstep.control.moves import TrackingMoves
+from sunstep.control.readings import Readings
+from sunstep.control.records import Records
+from sunstep.control.refusals import Refusals
+from sunstep.control.roster import Removals, roster
 from sunstep.control.sca import ScaState
+from sunstep.control.seq import SeqNumbers
+from sunstep.control.shadow.comparison import TrackerWatch
+from sunstep.control.supply import Supply
 from sunstep.control.tracking import Tracking
 from sunstep.forecast.estimator import DniEstimator
 from sunstep.forecast.series import Forecast
 from sunstep.physics.field import Field
 from sunstep.physics.sun import Sun
+from sunstep.planning.account import EnergyAccount
 from sunstep.planning.daylight import Daylight
 from sunstep.planning.pricing import Prices
 from sunstep.planning.request import Solved
+from sunstep.pointing import PointingLearner
 from sunstep.times import MINUTE
 
 CLOCK_ALARM_SECONDS = 10 * MINUTE
+MOST_DEFERRED = 1000  # commands kept for when we are in charge
+ANSWER_SECONDS = 3.0  # in which an active controller has dealt with a command
 
 
 class Controller:
     def __init__(self, config: Config, field: Field, memory: Memory, now: float, instance: str) -> None:
         self.config, self.field = config, field
         self.sun = sun = Sun(config.site, config.field.axis_azimuth)
-        stored = memory.plant or FieldMemory()
-        self._unsaved: dict[str, ScaMemory] = {}
-        self.scas: dict[str, ScaState] = {}
-        # A run that died before it could store anything may have sent safety moves, at fewer than one a second.
-        unstored_seqs = math.ceil(max(now - (stored.saved_at or now), 0))
-        for spec in field.scas:
-            settings = (config.safety, config.field.slew_rate, now)
-            drive = ImaginedDrive(*settings, spec.stow_angle) if config.control.shadow else Drive(*settings)
-            sca = self.scas[spec.id] = ScaState(
-                spec, drive, memory.scas.get(spec.id, ScaMemory()), self._unsaved
-            )
-            # Starting from the Unix time keeps seq rising even if the stored state was lost.
-            sca.raise_seq(max(sca.memory.seq_reserved + unstored_seqs, int(now)))
-        scas = list(self.scas.values())
+        safety, shadow, stored = config.safety, config.control.shadow, memory.plant or FieldMemory()
+        self._around = Surroundings()
+        everyone, new = [], ScaMemory()
+        for index, (spec, standing) in enumerate(roster(config, field, memory.scas)):
+            own = memory.scas.get(spec.id) or new
+            kind = ImaginedDrive if shadow else Drive
+            drive = kind(spec, safety, config.field.slew_rate, own.drive, self._around, now)
+            everyone.append(ScaState(index, spec, standing, drive, own.counts))
+        self._everyone = everyone
+        self.scas = {sca.spec.id: sca for sca in everyone[: len(field.scas)]}
+        self._by_loop: dict[str, list[ScaState]] = {}
+        for sca in everyone:
+            self._by_loop.setdefault(sca.spec.loop, []).append(sca)
 
-        self.alarms = Alarms()
-        self.hazards = Hazards(config.safety, field.loops, stored.hazards, now)
-        self.dni = DniEstimator(sun, memory.forecasts or (), stored.forecast_errors)
+        self.alarms = alarms = Alarms()
+        self.refusals = Refusals()
+        self.hazards = hazards = Hazards(safety, field.loops, stored.hazards, now)
+        self.holds = holds = HoldRegister(memory.holds or HoldsMemory())
+        self.dni = dni = DniEstimator(sun, memory.forecasts or (), stored.forecast_errors)
         prices = Prices(config, field.scas)
-        self.account = EnergyAccount(config, sun, prices, scas, stored.energy_debt, stored.today)
-        self.tracking = Tracking(config, sun, self.dni, prices, scas)
-        self.dispatch = Dispatch(config, sun, self.hazards, self.tracking, self.alarms)
-        self.failover = Failover(instance, self.scas, config.safety.heartbeat_seconds, config.control.shadow)
-        self._commands = commands.Commands(config, field, self.scas, self.hazards, stored.commands)
+        self.account = account = EnergyAccount(
+            config, sun, prices, field.scas, stored.energy_debt, stored.today
+        )
+        # An SCA that has left a shared site's table may be another controller's now, which would say so.
+        listen = LISTEN_SECONDS + safety.heartbeat_seconds * (
+            field.shared and len(everyone) > len(field.scas)
+        )
+        self.failover = Failover(
+            instance, self.scas, safety.heartbeat_seconds, listen, shadow, stored.had_peer
+        )
+        seqs = SeqNumbers(memory, now)
+        learner = PointingLearner(config, field, sun, memory.pointing.values())
+        self.aims = aims = Aims(learner, config.pointing.mode == "apply", sun, alarms, now)
+        self.tracker = TrackerWatch(sun, everyone, alarms) if shadow else None
+        self.records = records = Records(
+            config,
+            everyone,
+            dict(memory.scas),
+            dict(memory.pointing),
+            aims,
+            seqs,
+            hazards,
+            holds,
+            account,
+            dni,
+            self.failover,
+        )
+        self._agenda = agenda = Agenda(everyone)
+        self.tracking = tracking = Tracking(config, sun, dni, prices, aims, agenda, everyone)
+        self._moves = TrackingMoves(config, sun, tracking, aims, field.scas)
+        self._ceilings = CeilingWatch(config, sun, alarms)
+        self.supply = Supply(config.field)
+        self._dispatch = Dispatch(
+            config=config,
+            sun=sun,
+            hazards=hazards,
+            holds=holds,
+            tracking=tracking,
+            moves=self._moves,
+            aims=aims,
+            ceilings=self._ceilings,
+            account=account,
+            records=records,
+            agenda=agenda,
+            supply=self.supply,
+            alarms=alarms,
+        )
+        self._readings = Readings(
+            config=config,
+            field=field,
+            scas={sca.spec.id: sca for sca in everyone},
+            hazards=hazards,
+            dni=dni,
+            account=account,
+            tracking=tracking,
+            aims=aims,
+            ceilings=self._ceilings,
+            records=records,
+            agenda=agenda,
+            around=self._around,
+            tracker=self.tracker,
+        )
+        self._removals = Removals(everyone[len(field.scas) :], now)
+        self._commands = commands.Commands(config, field, self.scas, hazards, holds)
+        self._deferred: deque[tuple[Command, float]] = deque(maxlen=MOST_DEFERRED)
 
-        self.connected = False
-        self.daylight = Daylight(config, sun, now, self.tracking.deploy_seconds)
-        self.wake = now
-        self._review_all_at = self._heartbeat_at = self._save_at = now
+        self.connected = self._was_acting = False
+        self.daylight = Daylight(config, sun, now, self._moves.deploy_seconds)
+        self.wake = self._minute_at = self._heartbeat_at = now
         self._clock_alarm_until = -math.inf
+        self._broker_troubles: dict[str, str] = {}
 
     @property
     def acting(self) -> bool:
         return self.connected and self.failover.role in (Role.ACTIVE, Role.SHADOW)
+
+    def stands(self, setpoint: Setpoint) -> bool:
+        """Whether a setpoint that was decided on may still be sent."""
+        sca = self._readings.scas[setpoint.sca]
+        order, holds, before = sca.drive.order, self.holds.of(sca.spec), sca.decision.holds
+        if order is None or order.setpoint is not setpoint or not self.acting:
+            return False
+        # A new hold counts at once, before the SCA's review has come round to it.
+        return holds is before or not (
+            holds.locked_out or (holds.hold != "auto" and setpoint.mode == "track")
+        )
 
     def handle(self, event: Event, now: float) -> list[Action]:
         actions: list[Action] = []
         match event:
             case Tick():
                 return self._decide(now)
+            case Telemetry():
+                refusal = self._readings.read_telemetry(event, now, self._was_acting)
+                self.wake = min(self.wake, self._agenda.wake, self.records.wake)
+                return [Rejected(event, refusal)] if refusal else actions
+            case Weather() | Interlock() | Fluid():
+                if refusal := self._readings.read(event, now, self.acting):
+                    actions.append(Rejected(event, refusal))
             case Solved():
                 self.tracking.accept(event, now, self.alarms)
+            case Fitted():
+                self.aims.accept(event.outcome, now)
+            case ConfigHealth():
+                self.alarms.set("config", event.trouble, now)
+            case Stopping():
+                self.records.mark_all()
+                actions = self.records.actions(now, self.connected)
+            case Forecast():
+                actions = self._read_forecast(event, now)
+            case Command():
+                actions = self._read_command(event, now)
+            case Claim():
+                actions = self._read_claim(event, now)
+            case Handover() if self.failover.role is not Role.SHADOW:
+                if self.records.follow(event, now):
+                    self._holds_changed(self._everyone, now)
+            case Refusal():
+                self.refusals.note(event, now, self.alarms)
             case Link():
-                self.connected = event.up
-                self.alarms.set("broker", None if event.up else "the broker cannot be reached", now)
-                self._start_over(now)
+                self._note_link(event.up, now)
             case BrokerHealth():
-                self.alarms.set("broker_topic", event.trouble, now, event.topic)
+                self._note_broker(event)
             case ClockJumped():
                 self._clock_jumped(event.seconds, now)
             case StoreHealth():
                 self.alarms.set("state", event.trouble, now)
-            case _:
-                try:
-                    actions = self._read(event, now)
-                except Refused as refusal:
-                    return [Rejected(event, str(refusal))]
         self.wake = min(self.wake, now)
         return actions
 
-    def _read(self, event: Input, now: float) -> list[Action]:
-        match event:
-            case Telemetry():
-                self._read_telemetry(event, now)
-            case Weather():
-                self._read_weather(event, now)
-            case Interlock():
-                check_age(event.time, now, self.config.safety.interlock_timeout_seconds)
-                ours = event.loop is None or self.field.our_loop(event.loop, Refused)
-                if ours and self.hazards.read_interlock(event, now):
-                    self.hazards.wake = self._save_at = now
-            case Forecast():
-                if not len(event.series) or event.series.ends[-1] <= now:
-                    raise Refused("it holds no DNI for any time from now on")
-                self.dni.forecasts.add(event, now)
-                self.tracking.renew()
-                return [Save(Memory(forecasts=self.dni.forecasts.issues))]
-            case Command():
-                return self._read_command(event, now)
-            case Claim():
-                if self.failover.hear(event, now) and event.active_since is None:
-                    return [self.failover.claim()]
-        return []
-
-    def _read_telemetry(self, telemetry: Telemetry, now: float) -> None:
-        sca = self.scas.get(telemetry.sca)
-        if sca is None:
-            if self.field.is_others(telemetry.sca):
-                return
-            raise Refused("this SCA is not in the field")
-        check_age(telemetry.time, now, self.config.safety.telemetry_timeout_seconds)
-        if telemetry.seq is not None and telemetry.seq > sca.seq and not self.config.control.shadow:
-            # The drive has obeyed a higher number than ours, so it refuses what we sent.
-            sca.raise_seq(telemetry.seq)
-            sca.drive.order = None
-        sca.drive.read(telemetry, now)
-        sca.wake = now
-
-    def _read_weather(self, weather: Weather, now: float) -> None:
-        check_age(weather.time, now, self.config.safety.weather_timeout_seconds)
-        if weather.wind_speed is not None and self.hazards.read_wind(weather.wind_speed, weather.time, now):
-            self.hazards.wake = self._save_at = now
-        if weather.dni is not None:
-            planned = self.dni.expected_now(weather.time)
-            self.dni.read(weather.dni, weather.time)
-            self.account.read(self.dni.sensor.believed(now), planned, weather.time)
-            self.tracking.check_sky(now)
+    def _read_forecast(self, forecast: Forecast, now: float) -> list[Action]:
+        if not len(forecast.series) or forecast.series.ends[-1] <= now:
+            return [Rejected(forecast, "it holds no DNI for any time from now on")]
+        self.dni.forecasts.add(forecast, now)
+        self.tracking.renew()
+        return [Save(Memory(forecasts=self.dni.forecasts.issues))]
 
     def _read_command(self, command: Command, now: float) -> list[Action]:
+        if not self.acting:  # the active controller will answer, or we will once we are it
+            self._deferred.append((command, now))
+            return []
         reply, changed = self._commands.obey(command, now)
         if reply is None:
             return []
-        for sca in changed:
-            sca.wake = now
-            if command.mode == "band":
-                sca.schedule = None
-        actions: list[Action] = [self._save(now), Entry(now, "command", commands.describe(command, reply))]
-        # A standby keeps the holds up to date, but leaves the answer to the active controller.
-        return actions if self.failover.role is Role.STANDBY else [*actions, reply]
+        if changed:
+            self._carry_out(command, changed, now)
+        entry = Entry(now, "command", commands.describe(command, reply))
+        return [*self.records.actions(now, self.connected, busy=len(changed) > 16), entry, reply]
 
-    def _start_over(self, now: float) -> None:
-        self.failover.listen(now)
-        self.tracking.start_over()
-        for sca in self.scas.values():
-            sca.drive.lose_track(now)
-        self._review_all_at = self._heartbeat_at = self._save_at = self.hazards.wake = now
+    def _carry_out(self, command: Command, scas: list[ScaState], now: float) -> None:
+        """All that a command does beside changing the holds."""
+        match command.mode:
+            case "band":
+                self.tracking.replan(scas)
+            case "forget_senders":
+                whole_field = command.scas is None and command.loop is None
+                self.hazards.forget_silent(None if whole_field else {sca.spec.loop for sca in scas}, now)
+                self.records.mark_field()
+            case "reset_pointing":
+                self.aims.reset(scas, now)
+            case "auto":
+                self._dispatch.hand_back(scas, accept_wear=command.scas is not None, now=now)
+        self.records.mark_holds()
+        self._holds_changed(scas if len(scas) < len(self.scas) else self._everyone, now)
+
+    def _holds_changed(self, scas: list[ScaState], now: float) -> None:
+        self._agenda.first(scas)
+        standing = {self.holds.of(sca) for sca in self.field.scas} if self.holds.may_need_operator else ()
+        lost = "the operators' holds cannot be known; check the field, then command auto"
+        self.alarms.set("holds_lost", lost if any(each.hold == "review" for each in standing) else None, now)
+        latched = "repeated trips have latched; find their cause, then command auto"
+        self.alarms.set("trip_latched", latched if any(each.latched for each in standing) else None, now)
+
+    def _read_claim(self, claim: Claim, now: float) -> list[Action]:
+        failover = self.failover
+        answer = failover.hear(claim, now)
+        if claim.instance != failover.instance and claim.active_since is not None:
+            self._removals.leave_to(claim.scas)
+        if (peer := failover.peers.get(claim.instance)) is None:
+            return []
+        if claim.wants_memory:
+            self.records.offer_all(now)
+        if peer.role is Role.ACTIVE and not self.acting:
+            self.hazards.to_latch.clear()
+            while self._deferred and self._deferred[0][1] < now - ANSWER_SECONDS:
+                self._deferred.popleft()
+        return [failover.claim(self.holds.memory.revision, now)] if answer else []
+
+    def _note_link(self, up: bool, now: float) -> None:
+        self.connected = up
+        self.alarms.set("broker", None if up else "the broker cannot be reached", now)
+        if up:
+            self.failover.listen(now)
+        else:
+            self.failover.lose_broker()
+        self._start_over(now)
+
+    def _note_broker(self, health: BrokerHealth) -> None:
+        self._broker_troubles.pop(health.topic, None)
+        self._broker_troubles |= {health.topic: health.trouble} if health.trouble else {}
+        self._around.heartbeat_doubted = "heartbeat" in self._broker_troubles
+        self._around.setpoints_doubted = "setpoint" in self._broker_troubles
+        self._heartbeat_at = -math.inf
 
     def _clock_jumped(self, seconds: float, now: float) -> None:
         self.hazards.shift(seconds)
+        self.failover.shift(seconds)
         self.dni.forget_readings()
         self.account.restart()
+        self.aims.learner.clock_jumped()
         self._start_over(now)
         self._clock_alarm_until = now + CLOCK_ALARM_SECONDS
         self.alarms.set("clock", f"the clock jumped by {seconds:+.0f} s; all plans were made afresh", now)
 
-    def _decide(self, now: float) -> list[Action]:
-        actions: list[Action] = []
-        if self.connected:
-            self._review_role(now)
-        changed_loops = self.hazards.review(now, self.alarms) if now >= self.hazards.wake else ()
-        scas = self.scas.values()
-        if now >= self._review_all_at:
-            self._review_all(now)
-            due = list(scas)
-        elif changed_loops:
-            due = [sca for sca in scas if sca.wake <= now or sca.spec.loop in changed_loops]
-        else:
-            due = [sca for sca in scas if sca.wake <= now]
+    def _start_over(self, now: float) -> None:
+        self.tracking.start_over()
+        self._ceilings.forget_angles()
+        for sca in self._everyone:
+            sca.drive.lose_track(now)
+        self._agenda.restart()
+        self.records.restart_timers()
+        self._minute_at = self._heartbeat_at = self.hazards.wake = now
 
-        wakes = [self._review_all_at, self.hazards.wake]
+    def _decide(self, now: float) -> list[Action]:
+        if now >= self._minute_at:
+            self._review_minute(now)
+        if now >= self.hazards.wake:
+            self._review_hazards(now)
+        actions = self._review_role(now)
         if self.acting:
-            actions += self.dispatch.setpoints(due, self.daylight, now)
-            if solve := self.tracking.request(now, self.account.price, self.alarms):
+            self._latch_trips(now)
+            orders: list[Action] = [*self._dispatch.setpoints(self.daylight, now)]
+            busy = self._agenda.wake <= now
+            # The records come first: they reserve the setpoints' numbers, and count their moves.
+            actions += self.records.actions(now, self.connected, busy) + orders
+            if not busy and (solve := self.tracking.request(now, self.account.price, self.alarms)):
                 actions.append(solve)
-            wakes += [self.tracking.wake, min([sca.wake for sca in scas])]
+            actions += [] if busy else self.aims.jobs(now)
+            if self.tracker and not self.tracker.wake - MINUTE < now < self.tracker.wake:
+                self.tracker.review(self.dni.sensor.believed(now), self.daylight.night, now)
         else:
-            for sca in due:
-                self.dispatch.choose_mode(sca, self.daylight)
-                sca.wake = math.inf
+            self._dispatch.watch(self.daylight, now)
+            actions += self.records.actions(now, self.connected)
+        self.wake = min(self._minute_at, self.hazards.wake, self._agenda.wake, self.records.wake)
         if self.connected:
             actions += self._signs_of_life(now)
-            wakes += [self._heartbeat_at, self.failover.wake]
-        if self._unsaved or now >= self._save_at or changed_loops:
-            actions.append(self._save(now))
-        self.wake = min(wakes)
+            self.wake = min(self.wake, self._heartbeat_at, self.failover.wake)
+        if self.acting:
+            self.wake = min(self.wake, self.tracking.wake, self.aims.wake)
         return actions + self.alarms.take_entries()
 
-    def _review_role(self, now: float) -> None:
-        failover, before = self.failover, self.failover.role
-        failover.review(now)
-        if failover.role is not before:
-            self._review_all_at = self._heartbeat_at = now
-            self.tracking.start_over()
-            for sca in self.scas.values():
-                sca.drive.order = None
-                sca.raise_seq(int(now))
-        standing = "we stand by" if failover.role is Role.STANDBY else "we keep them"
-        text = f"another controller, {failover.rival}, claims some of our SCAs; {standing}"
-        self.alarms.set("second_controller", text if failover.rival else None, now)
+    def _review_hazards(self, now: float) -> None:
+        loops = self.hazards.review(now, self.alarms)
+        if loops is None or loops:
+            in_loops = (sca for loop in sorted(loops or ()) for sca in self._by_loop.get(loop, ()))
+            self._agenda.first(self._everyone if loops is None else in_loops)
+        if self.hazards.take_news():
+            self.records.mark_field()
 
-    def _review_all(self, now: float) -> None:
-        """Once a minute: all that changes only with the time of day."""
-        self._review_all_at = (now // MINUTE + 1) * MINUTE
-        self.daylight = Daylight(self.config, self.sun, now, self.tracking.deploy_seconds)
+    def _latch_trips(self, now: float) -> None:
+        while self.hazards.to_latch:
+            loop = self.hazards.to_latch.pop()
+            scas = self._everyone if loop is None else self._by_loop[loop]
+            loops, ids = ([], []) if loop is None else ([loop], [sca.spec.id for sca in scas])
+            self.holds.change({"latched": True}, now, loop is None, loops, ids)
+            self.records.mark_holds()
+            self._holds_changed(scas, now)
+
+    def _review_role(self, now: float) -> list[Action]:
+        had_peer = self.failover.had_peer
+        blind = self.connected and self.failover.review(now)
+        if had_peer != self.failover.had_peer:
+            self.records.mark_field()
+        if self.acting == self._was_acting:
+            return []
+        self._was_acting, self._heartbeat_at = self.acting, now
+        self.tracking.start_over()
+        self._agenda.restart()
+        if not self.acting:
+            for sca in self._everyone:
+                sca.drive.supervise(False)  # at once, so that no setpoint that still waits is sent
+            return []
+        if blind or self.holds.memory.unknown:
+            self.holds.hold_for_review()
+            self.records.mark_holds()
+        self.records.take_charge(now)
+        self._holds_changed(self._everyone, now)
+        deferred, self._deferred = self._deferred, deque(maxlen=MOST_DEFERRED)
+        return [action for command, _ in deferred for action in self._read_command(command, now)]
+
+    def _review_minute(self, now: float) -> None:
+        """All that changes only with the time of day."""
+        self._minute_at = (now // MINUTE + 1) * MINUTE
+        before, self.daylight = (
+            self.daylight,
+            Daylight(self.config, self.sun, now, self._moves.deploy_seconds),
+        )
+        if (before.night, before.sun_up) != (self.daylight.night, self.daylight.sun_up):
+            self._agenda.first(self._everyone)
+        self.aims.review(now)
+        self.dni.sensor.contradicted = self.aims.learner.shows_sun(now)
         self.tracking.check_sky(now)
+        self._ceilings.review(now)
+        self.refusals.review(now, self.alarms)
+        for sca in self._removals.review(now, self.acting, self.alarms):
+            self.records.mark(sca)
+            self._agenda.now(sca)
         self.alarms.set("dni", None if self.daylight.night else self.dni.sensor.trouble(now), now)
-        lost = "operator holds were lost with the stored state; check the field, then command auto"
-        unreviewed = any(sca.memory.hold == "review" for sca in self.scas.values())
-        self.alarms.set("holds_lost", lost if unreviewed else None, now)
         if now >= self._clock_alarm_until:
             self.alarms.set("clock", None, now)
 
     def _signs_of_life(self, now: float) -> list[Action]:
         if now < self._heartbeat_at:
             return []
-        self._heartbeat_at = now + self.config.safety.heartbeat_seconds
-        heartbeat: list[Action] = [Heartbeat(now)] if self.acting else []
-        return heartbeat if self.config.control.shadow else [*heartbeat, self.failover.claim()]
-
-    def _save(self, now: float) -> Save:
-        # Often enough that a quick restart does not find the interlocks stale.
-        self._save_at = now + self.config.safety.interlock_timeout_seconds / 3
-        plant = FieldMemory(
-            self.hazards.memory(),
-            self.account.debt,
-            self.dni.errors,
-            self.account.today,
-            self._commands.memory(),
-            now,
+        failover, period = self.failover, self.config.safety.heartbeat_seconds
+        self._heartbeat_at = now + (
+            min(period, LISTEN_SECONDS) if failover.role is Role.LISTENING else period
         )
-        changes = Memory(dict(self._unsaved), plant)
-        self._unsaved.clear()
-        return Save(changes)
+        self._review_broker(now)
+        heartbeat: list[Action] = [Heartbeat(now)] if self.acting else []
+        if failover.role is Role.SHADOW:
+            return heartbeat
+        return [*heartbeat, failover.claim(self.holds.memory.revision, now)]
+
+    def _review_broker(self, now: float) -> None:
+        failover, troubles = self.failover, dict(self._broker_troubles)
+        if not failover.peers:  # a controller that is alone can do without these
+            troubles = {
+                topic: text for topic, text in troubles.items() if topic not in ("handover", "retain")
+            }
+        if failover.claim_is_dropped(now):
+            doing = (
+                "a second controller could start beside us" if self.acting else "so we do not take the field"
+            )
+            troubles["claim"] = (
+                f"our claim does not come back from the broker, {doing}; check its ACL for claim"
+            )
+        self.alarms.clear_all("broker_topic", now, but=troubles)
+        for topic, text in troubles.items():
+            self.alarms.set("broker_topic", text, now, topic)
+        self.alarms.set("second_controller", failover.trouble(now), now)

@@ -1,160 +1,251 @@
-"""From each SCA's mode to its setpoints."""
+"""Reviews the SCAs that are due, and turns each one's mode into setpoints. It owns their decisions and counts."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from sunstep.config.model import Config
 from sunstep.control.actions import Setpoint
+from sunstep.control.agenda import Agenda
+from sunstep.control.aims import Aims
 from sunstep.control.alarms import Alarms
-from sunstep.control.drive import Trouble
+from sunstep.control.causes import causes_for
+from sunstep.control.ceiling import CeilingWatch
+from sunstep.control.drive.states import Condition, Phase
+from sunstep.control.drive.traits import worsening
 from sunstep.control.hazards import Hazards
-from sunstep.control.modes import INTERLOCKS, Cause, Mode, rule_for
-from sunstep.control.sca import ScaState
+from sunstep.control.holds import HoldRegister
+from sunstep.control.limits import power_band_of
+from sunstep.control.memory import Holds
+from sunstep.control.modes import Cause, Mode, Rule, rule_for
+from sunstep.control.moves import TrackingMoves
+from sunstep.control.parking import parking_angle
+from sunstep.control.records import Records
+from sunstep.control.sca import Decision, ScaState
 from sunstep.control.supply import Supply
 from sunstep.control.tracking import Tracking
 from sunstep.orders import SetpointMode
 from sunstep.physics.sun import Sun
+from sunstep.planning.account import HELD, STEERED, TRACKING, EnergyAccount
 from sunstep.planning.daylight import Daylight
 from sunstep.planning.tasks import fixed_window
+from sunstep.times import MINUTE
 
-PROBE = 2.0  # degrees that a stuck drive is asked to turn, to show that it can again
-MOST_PER_TICK = 500  # SCAs; a large field's first setpoints are on their way while the rest are worked out
+MOST_PER_TICK = 200  # SCAs; a large field's first setpoints are on their way while the rest are worked out
+RETRY_SECONDS = 1.0
 
-_HOLDS = {
-    "stow": Cause.OPERATOR_STOW,
-    "defocus": Cause.OPERATOR_DEFOCUS,
-    "manual": Cause.OPERATOR_MANUAL,
-    "review": Cause.HOLDS_LOST,
-}
 _SETPOINT_MODES: dict[Mode, SetpointMode] = {
     Mode.TRACK: "track",
     Mode.DEFOCUS: "defocus",
     Mode.STOW: "stow",
     Mode.MANUAL: "manual",
 }
-_TROUBLES = {
-    Trouble.SILENT: "is silent",
-    Trouble.STUCK: "does not follow its setpoints",
-    Trouble.DRIFTING: "drifts from its setpoint",
+_CONDITIONS = {
+    Condition.SILENT: "is silent",
+    Condition.STUCK: "does not follow its setpoints",
+    Condition.CRAWLING: "turns far too slowly",
+    Condition.SLIPPING: "drifts from its setpoint",
+    Condition.SELF_STOWED: "has stowed itself; it is left alone until an operator commands auto",
+    Condition.LOCAL: "is under local control; it is sent nothing",
+    Condition.FAULT: "reports a fault",
 }
+# A drive that is locked out for these reasons may be turned by someone else.
+_SOMEONE_ELSES = (Cause.NOT_LIVE, Cause.DRIVE_FAULT, Cause.DRIVE_LOCAL, Cause.OPERATOR_LOCKOUT)
 
 
+@dataclass(eq=False)
 class Dispatch:
-    def __init__(
-        self, config: Config, sun: Sun, hazards: Hazards, tracking: Tracking, alarms: Alarms
-    ) -> None:
-        self._config, self._sun, self._hazards = config, sun, hazards
-        self._tracking, self._alarms = tracking, alarms
-        self.supply = Supply(config.field)
+    config: Config
+    sun: Sun
+    hazards: Hazards
+    holds: HoldRegister
+    tracking: Tracking
+    moves: TrackingMoves
+    aims: Aims
+    ceilings: CeilingWatch
+    account: EnergyAccount
+    records: Records
+    agenda: Agenda
+    supply: Supply
+    alarms: Alarms
 
-    def choose_mode(self, sca: ScaState, daylight: Daylight) -> None:
-        causes = set(self._hazards.causes[sca.spec.loop])
-        memory, drive = sca.memory, sca.drive
-        if drive.fault:
-            causes.add(Cause.DRIVE_FAULT)
-        if memory.locked_out:
-            causes.add(Cause.OPERATOR_LOCKOUT)
-        if memory.hold != "auto":
-            causes.add(_HOLDS[memory.hold])
-        if memory.hold == "stow" and not daylight.stow_crosses_focus(sca.spec, _last_angle(sca)):
-            causes.add(Cause.OPERATOR_STOW_CLEAR)
-        # Outside the tracking range the sun can still burn a dry absorber, and the night stow may queue for power.
-        may_burn = daylight.sun_up and not causes.isdisjoint(INTERLOCKS)
-        if daylight.night and not may_burn and memory.hold not in ("manual", "review"):
-            causes.add(Cause.NIGHT)
-        if drive.trouble:
-            causes.add(Cause.DRIVE_TROUBLE)
-        if self._tracking.ceiling_lost(sca):
-            causes.add(Cause.CEILING)
-        sca.rule = rule_for(causes)
+    def setpoints(self, daylight: Daylight, now: float) -> list[Setpoint]:
+        """Review the SCAs that are due, and start every move that the supply allows."""
+        setpoints: dict[ScaState, Setpoint] = {}
+        wanted: dict[ScaState, float | None] = {}  # by those that want a setpoint; None for a tracking move
+        reviewed = self.agenda.take(now, MOST_PER_TICK)
+        for sca in reviewed:
+            self._review_apart(sca, daylight, now, setpoints, wanted)
+        for sca in self.supply.admit():
+            if sca not in wanted:  # it has been queuing, and what it wanted may no longer hold
+                cause = sca.decision.rule.cause
+                self._review_apart(sca, daylight, now, setpoints, wanted, admitted_for=cause)
+                reviewed.append(sca)
+            if sca in wanted:
+                try:
+                    setpoints[sca] = self._order(sca, wanted.pop(sca), now)
+                except Exception as error:
+                    self._fail(sca, error, now)
+        for sca in reviewed:
+            self._conclude(sca, now)
+        return list(setpoints.values())
 
-    def setpoints(self, due: Sequence[ScaState], daylight: Daylight, now: float) -> list[Setpoint]:
-        """Review the SCAs that are `due`, and start every move that the supply allows."""
-        if len(due) > MOST_PER_TICK:
-            due = self._longest_due(due, now)
-        resends = {sca: again for sca in due if (again := self._review(sca, daylight, now))}
-        fresh = {sca: self._order(sca, daylight, now) for sca in self.supply.admit()}
-        return list((resends | fresh).values())
+    def watch(self, daylight: Daylight, now: float) -> None:
+        """For a controller that is not in charge: keep the decisions up to date, and move nothing."""
+        for sca in self.agenda.take(now, MOST_PER_TICK):
+            sca.drive.supervise(False)
+            holds = self.holds.of(sca.spec)
+            rule = self._rule(sca, holds, daylight)
+            self.supply.note(sca, rule.cause, None)
+            self.alarms.set("drive", None, now, sca.spec.id)
+            sca.decision = Decision(
+                rule, holds, sca.drive.condition, sca.drive.fault, sca.drive.angle is not None
+            )
 
-    def _longest_due(self, due: Sequence[ScaState], now: float) -> list[ScaState]:
-        """The others stay due, and may not start a move that their review could yet forbid."""
-        queue = sorted(due, key=lambda sca: sca.wake)
-        for sca in queue[MOST_PER_TICK:]:
-            sca.wake = min(sca.wake, now)
-            self.supply.waiting.pop(sca, None)
-        return queue[:MOST_PER_TICK]
+    def hand_back(self, scas: Sequence[ScaState], accept_wear: bool, now: float) -> None:
+        """An operator's `auto`. Given for single SCAs, it also accepts their drives as they are now."""
+        for sca in scas:
+            if accept_wear or sca.drive.condition is Condition.SELF_STOWED:
+                sca.drive.hand_back()
+                self.records.mark(sca, can_wait=True)
+            if accept_wear:
+                sca.drive.learning.accept_as_usual()
+                self._check_wear(sca, now)
 
-    def _review(self, sca: ScaState, daylight: Daylight, now: float) -> Setpoint | None:
-        drive, id = sca.drive, sca.spec.id
-        resend = drive.follow_up(now)
-        self.choose_mode(sca, daylight)
-        trouble = (
-            f"reports a fault: {drive.fault}" if drive.fault else drive.trouble and _TROUBLES[drive.trouble]
+    def _check_wear(self, sca: ScaState, now: float) -> None:
+        worse = worsening(sca.drive.learning.traits)
+        self.alarms.set("drive_worse", worse and f"{sca.spec.id} {worse}", now, sca.spec.id)
+
+    def _rule(self, sca: ScaState, holds: Holds, daylight: Daylight) -> Rule:
+        course = sca.course
+        if course.stepping:
+            ceiling_lost = power_band_of(self.config, holds)[1] is not None
+        else:
+            ceiling_lost = course.schedule is not None and course.schedule.ceiling_lost
+        hazards = self.hazards.causes_in(sca.spec.loop)
+        return rule_for(
+            causes_for(sca, holds, hazards, daylight, ceiling_lost or sca in self.ceilings.broken)
         )
-        self._alarms.set("drive", f"{id} {trouble}" if trouble else None, now, id)
-        if sca.rule.mode is Mode.LOCKOUT:
-            drive.order = None
-        self._tracking.check_plan(sca, now)
 
-        sca.wake, distance = drive.wake, None
-        if sca.rule.mode is Mode.TRACK:
-            due_at = self._tracking.due_at(sca, now)
-            if due_at > now:
-                sca.wake = min(sca.wake, due_at)
-            else:
-                distance = max(abs(daylight.sun_angle - _last_angle(sca)), 1.0)
-        elif (angle := self._wanted_angle(sca, daylight)) is not None:
-            distance = abs(angle - _last_angle(sca)) if drive.angle is not None else math.inf
-            distance *= distance > self._config.safety.angle_tolerance
-        self.supply.note(sca, distance)
-        # An order from a mode that has ended is never repeated.
-        return resend if resend and resend.mode == sca.rule.mode and distance is None else None
+    def _review_apart(
+        self,
+        sca: ScaState,
+        daylight: Daylight,
+        now: float,
+        setpoints: dict[ScaState, Setpoint],
+        wanted: dict[ScaState, float | None],
+        admitted_for: Cause | None = None,
+    ) -> None:
+        try:
+            resend, distance, angle = self._review(sca, daylight, now)
+        except Exception as error:
+            self._fail(sca, error, now)
+            resend, distance, angle = None, None, None
+        cause = sca.decision.rule.cause
+        if admitted_for is None or distance is None or cause is not admitted_for:
+            self.supply.note(sca, cause, distance)
+        if distance is not None and admitted_for in (None, cause):
+            wanted[sca] = angle
+        elif resend and distance is None:
+            setpoints[sca] = resend
 
-    def _wanted_angle(self, sca: ScaState, daylight: Daylight) -> float | None:
-        """Where an SCA that is not tracking should be sent, or None if it needs no new order."""
-        spec, order = sca.spec, sca.drive.order
-        ordered = order.setpoint.angle if order and order.setpoint.mode == sca.rule.mode else None
-        if sca.rule.mode is Mode.STOW:
-            angle = spec.stow_angle
-        elif sca.rule.mode is Mode.MANUAL:
-            angle = min(max(sca.memory.manual_angle or 0.0, spec.min_angle), spec.max_angle)
-        elif sca.rule.mode is Mode.DEFOCUS:
-            angle = self._defocus_angle(sca, ordered, daylight)
-        else:
-            return None
-        return None if angle == ordered else angle
+    def _fail(self, sca: ScaState, error: Exception, now: float) -> None:
+        """A fault of ours with one SCA must not keep the others from their setpoints."""
+        text = f"Sunstep failed on {sca.spec.id} ({type(error).__name__}: {error})"
+        self.alarms.set("internal", text, now, sca.spec.id)
+        self.agenda.by(sca, now + RETRY_SECONDS)
 
-    def _defocus_angle(self, sca: ScaState, ordered: float | None, daylight: Daylight) -> float:
-        spec, drive, here = sca.spec, sca.drive, _last_angle(sca)
-        arrived = drive.order is None or drive.order.arrived_at is not None
-        if sca.rule.cause is Cause.DRIVE_TROUBLE and drive.trouble is Trouble.STUCK and arrived:
-            angle = daylight.beside_path(spec, here)
-            return angle if abs(angle - here) > PROBE / 2 else daylight.beside_path(spec, here, PROBE)
-        if ordered is not None and daylight.is_clear(spec, ordered):
-            return ordered
-        stay = min(max(here, spec.min_angle), spec.max_angle)
-        return stay if daylight.is_clear(spec, stay) else daylight.beside_path(spec, here)
+    def _review(
+        self, sca: ScaState, daylight: Daylight, now: float
+    ) -> tuple[Setpoint | None, float | None, float | None]:
+        """A setpoint to send again; and the degrees to travel and the angle to park at, if it wants a new one."""
+        drive, before = sca.drive, sca.decision
+        resend = drive.follow_up(now)
+        holds = self.holds.of(sca.spec)
+        rule = self._rule(sca, holds, daylight)
+        drive.supervise(rule.cause not in _SOMEONE_ELSES)
+        if drive.order and drive.phase is Phase.ORDERED and drive.order.setpoint.mode != rule.mode:
+            drive.withdraw()  # an order from a mode that has ended is never repeated
+            resend = None
+        if rule is not before.rule or holds is not before.holds:
+            sca.decision = Decision(rule, holds, *before[2:])
+        self.tracking.check_course(sca, rule.cause, now)
 
-    def _order(self, sca: ScaState, daylight: Daylight, now: float) -> Setpoint:
-        mode, here = _SETPOINT_MODES[sca.rule.mode], _last_angle(sca)
-        if mode == "track":
-            angle = self._tracking.take_move(sca, now)
-            window = fixed_window(self._config, self._sun, now)[0]
-            sca.count_tracking_move(abs(angle - here), self._sun.day_of(now), window)
-        else:
-            wanted = self._wanted_angle(sca, daylight)
-            angle = here if wanted is None else wanted
-            if abs(angle - here) > self._config.safety.angle_tolerance and sca.drive.trouble is None:
-                sca.count_other_move(abs(angle - here), stow=mode == "stow")
-        sca.raise_seq(sca.seq + 1)
-        expires_at = now + self._config.safety.setpoint_ttl_seconds
-        setpoint = Setpoint(sca.spec.id, sca.seq, angle, mode, now, expires_at, sca.rule.urgent)
-        sca.drive.give(setpoint, now)
-        sca.wake = sca.drive.wake
+        if rule.mode is Mode.TRACK:
+            if (due_at := self.moves.due_at(sca, holds, now)) > now:
+                self.agenda.by(sca, due_at)
+                return resend, None, None
+            return None, max(abs(daylight.sun_angle - (drive.angle or 0.0)), 1.0), None
+        self.agenda.by(sca, now + MINUTE)  # the sun's path moves on
+        offset, doubt = self.aims.of(sca) if rule.mode is Mode.DEFOCUS else (0.0, 0.0)
+        if (angle := parking_angle(sca, rule, holds, daylight, abs(offset) + doubt, now)) is None:
+            return (resend if drive.order else None), None, None
+        distance = math.inf if drive.angle is None else abs(angle - drive.angle)
+        is_there = distance <= self.config.safety.angle_tolerance and not drive.running
+        return None, 0.0 if is_there else max(distance, 1.0), angle
+
+    def _order(self, sca: ScaState, angle: float | None, now: float) -> Setpoint:
+        drive, rule = sca.drive, sca.decision.rule
+        mode, here = _SETPOINT_MODES[rule.mode], drive.last_angle
+        if angle is None:
+            angle = drive.aim(self.moves.take(sca, now))
+            self._check_wear(sca, now)
+            window = fixed_window(self.config, self.sun, now)[0]
+            sca.counts = sca.counts.with_tracking_move(
+                abs(angle - (here or 0.0)), self.sun.day_of(now), window
+            )
+        elif drive.condition is Condition.SOUND and not drive.order_expired(now):
+            distance = abs(angle - (sca.spec.stow_angle if here is None else here))
+            if distance > self.config.safety.angle_tolerance:
+                sca.counts = sca.counts.with_other_move(distance, stow=mode == "stow")
+        expires_at = now + self.config.safety.setpoint_ttl_seconds
+        setpoint = Setpoint(
+            sca.spec.id, self.records.next_seq(sca), angle, mode, now, expires_at, rule.urgent
+        )
+        if sca.standing == "live" and not self.config.control.shadow:
+            self.aims.learner.setpoint(sca.spec.id, now)
+        drive.give(setpoint)
+        self.records.mark(sca, can_wait=rule.urgent)
         return setpoint
 
+    def _conclude(self, sca: ScaState, now: float) -> None:
+        """Publish the outcome of a review to all that depends on it."""
+        drive, before, spec = sca.drive, sca.decision, sca.spec
+        order, condition, rule = drive.order, drive.condition, before.rule
+        sca.decision = Decision(
+            rule,
+            before.holds,
+            condition,
+            drive.fault,
+            drive.angle is not None,
+            order.setpoint.angle if order else None,
+            drive.under_order,
+            self.supply.is_queued(sca),
+        )
+        self.agenda.by(sca, drive.wake)
+        if condition is not Condition.SOUND or before.condition is not Condition.SOUND:
+            text = _CONDITIONS.get(condition) if sca.standing != "not_live" else None
+            fault = f": {drive.fault}" if drive.fault else ""
+            self.alarms.set("drive", text and f"{spec.id} {text}{fault}", now, spec.id)
+        parked = rule.mode is not Mode.TRACK and drive.phase is not Phase.ORDERED
+        if condition is not before.condition or (parked and before.travelling):
+            self.records.mark(sca, can_wait=True)
 
-def _last_angle(sca: ScaState) -> float:
-    """The best guess at where an SCA is. One that was never heard is most likely in stow."""
-    angle = sca.drive.reported if sca.drive.angle is None else sca.drive.angle
-    return sca.spec.stow_angle if angle is None else angle
+        if sca.index < self.account.size:
+            tracks = rule.cause is Cause.FREE
+            kind = (
+                HELD
+                if not tracks
+                else STEERED
+                if power_band_of(self.config, before.holds) == (None, None)
+                else TRACKING
+            )
+            offset = self.aims.of(sca)[0] if tracks else 0.0
+            here = spec.stow_angle if drive.last_angle is None else drive.last_angle
+            if order and condition is Condition.SOUND:
+                move = (order.origin, order.landing if drive.under_order else here, order.given_at)
+            else:
+                move = (here, here, 0.0)
+            self.account.place(
+                sca.index, move[0] + offset, move[1] + offset, move[2], drive.learning.speed, kind
+            )

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 
+from sunstep.control.memory import Memory
 from sunstep.forecast.series import Forecast
 from sunstep.orders import CommandMode
 from sunstep.planning.request import Solved
+from sunstep.pointing import Findings
 
 CLOCK_SKEW = 30.0  # seconds by which a sender's clock may run ahead of ours
 
@@ -76,6 +78,48 @@ class Claim:
     instance: str
     active_since: float | None
     scas: tuple[str, ...]
+    standby: bool = False
+    holds_revision: float | None = None  # that it has published; None from a release that publishes none
+    wants_memory: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Handover:
+    """A part of what a controller remembers, for whichever takes over. Both heard and sent."""
+
+    instance: str
+    part: str  # a later one of the same name replaces it at the broker
+    memory: Memory
+    active: bool  # only the active controller's are retained
+    urgent: bool = False  # it reserves seq numbers, so it must go out before any setpoint
+    retained: bool = False  # it was not heard as it was sent
+
+
+@dataclass(frozen=True, slots=True)
+class Refusal:
+    """A message was not used, or not wholly."""
+
+    input: str
+    topic: str
+    reason: str
+    hazard: bool = False  # it told of a hazard
+
+
+@dataclass(frozen=True, slots=True)
+class Fitted:
+    outcome: Findings | Exception
+
+
+@dataclass(frozen=True, slots=True)
+class ConfigHealth:
+    """Why the config was not reloaded; None once it has been."""
+
+    trouble: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class Stopping:
+    """Store all that has not been stored."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -109,17 +153,35 @@ class Tick:
 
 
 Input = Forecast | Weather | Interlock | Telemetry | Fluid | Command | Claim
-Event = Input | Solved | Link | BrokerHealth | ClockJumped | StoreHealth | Tick
+Event = (
+    Input
+    | Handover
+    | Refusal
+    | Solved
+    | Fitted
+    | ConfigHealth
+    | Stopping
+    | Link
+    | BrokerHealth
+    | ClockJumped
+    | StoreHealth
+    | Tick
+)
 
 
 class Refused(Exception):
-    """An input that is well formed but cannot be used. Raised before anything has changed."""
+    """An input that is well formed but cannot be used. Only a hazard in it has been taken."""
+
+
+def age_fault(stamp: float, now: float, oldest: float) -> str | None:
+    """Why a message of this time cannot be taken as current, if it cannot."""
+    if stamp > now + CLOCK_SKEW:
+        return f"its time is {stamp - now:.0f} s in the future; check the sender's clock and offset"
+    if now - stamp > oldest:
+        return f"it is {now - stamp:.0f} s old and the limit is {oldest:g} s; check the sender's clock"
+    return None
 
 
 def check_age(stamp: float, now: float, oldest: float) -> None:
-    if stamp > now + CLOCK_SKEW:
-        raise Refused(f"its time is {stamp - now:.0f} s in the future; check the sender's clock and offset")
-    if now - stamp > oldest:
-        raise Refused(
-            f"it is {now - stamp:.0f} s old and the limit is {oldest:g} s; check the sender's clock"
-        )
+    if fault := age_fault(stamp, now, oldest):
+        raise Refused(fault)

@@ -1,15 +1,20 @@
 """What each SCA is doing and why, in plain words."""
 
-from sunstep.control.controller import Controller
 from sunstep.control.failover import Role
 from sunstep.control.limits import moves_left, power_band_of
 from sunstep.control.modes import Cause, Mode
-from sunstep.control.sca import ScaState
+from sunstep.control.sca import Course
+from sunstep.control.snapshot import ScaSnapshot, Snapshot
 from sunstep.times import clock_time
 
 DARK_INDEX = 0.02
 
 _WHY = {
+    Cause.NOT_LIVE: "not yet live",
+    Cause.DRIVE_LOCAL: "the drive is under local control",
+    Cause.DRIVE_SELF_STOWED: "the drive has stowed itself; command auto to go on",
+    Cause.REMOVED: "no longer in the field",
+    Cause.TRIP_LATCHED: "repeated trips; command auto to go on",
     Cause.OPERATOR_LOCKOUT: "by the operator",
     Cause.WIND_STALE: "no fresh wind reading",
     Cause.OPERATOR_STOW_CLEAR: "by the operator",
@@ -19,7 +24,7 @@ _WHY = {
     Cause.INTERLOCK_STALE: "no fresh interlock reading",
     Cause.OPERATOR_STOW: "by the operator",
     Cause.OPERATOR_DEFOCUS: "by the operator",
-    Cause.HOLDS_LOST: "stored holds were lost; command auto to go on",
+    Cause.HOLDS_LOST: "the holds cannot be known; command auto to go on",
     Cause.OPERATOR_MANUAL: "held by the operator",
     Cause.CEILING: "tracking cannot hold the power ceiling",
 }
@@ -32,78 +37,75 @@ _DOING = {  # on the way, and there
 }
 
 
-def reason(controller: Controller, sca: ScaState, now: float) -> str:
-    if not controller.connected:
+def reason(field: Snapshot, sca: ScaSnapshot) -> str:
+    if not field.connected:
         return "out of reach: no broker"
-    if controller.failover.role is Role.STANDBY:
-        return "driven by another controller"
-    mode, order = sca.rule.mode, sca.drive.order
-    if mode is Mode.TRACK:
-        return _tracking(controller, sca, now)
-    there = order is not None and order.arrived_at is not None
-    doing = _DOING[mode][there].format(sca.memory.manual_angle)
-    queued = ", waiting for drive power" if sca in controller.dispatch.supply.waiting else ""
-    return f"{doing}: {_why(controller, sca)}{queued}"
+    if field.role is Role.STANDBY:
+        return "driven by another controller" if field.peers else "waiting to take over"
+    decision = sca.decision
+    if decision.rule.mode is Mode.TRACK:
+        return _tracking(field, sca)
+    there = decision.setpoint is not None and not decision.travelling and not decision.queued
+    doing = _DOING[decision.rule.mode][there].format(decision.holds.manual_angle or 0.0)
+    return f"{doing}: {_why(field, sca)}" + ", waiting for drive power" * decision.queued
 
 
-def _why(controller: Controller, sca: ScaState) -> str:
-    hazards = controller.hazards
-    match sca.rule.cause:
+def _why(field: Snapshot, sca: ScaSnapshot) -> str:
+    decision, wind = sca.decision, field.wind_speed
+    match decision.rule.cause:
         case Cause.DRIVE_FAULT:
-            return f"drive fault: {sca.drive.fault}"
+            return f"drive fault: {decision.fault}"
         case Cause.DRIVE_TROUBLE:
-            return f"drive {sca.drive.trouble}"
+            return f"drive {decision.condition}"
         case Cause.INPUTS_AWAITED:
-            return f"no {' or '.join(hazards.waiting_for) or 'input'} reading yet"
-        case Cause.WIND if hazards.wind_speed is None:
+            return f"no {' or '.join(field.waiting_for) or 'input'} reading yet"
+        case Cause.WIND if wind is None:
             return "high wind before the restart"
         case Cause.WIND:
-            eased = hazards.wind_speed is not None and hazards.wind_speed < controller.config.safety.wind_stow
-            return f"wind {hazards.wind_speed:.0f} m/s" + (", waiting for it to stay low" if eased else "")
+            eased = wind is not None and wind < field.config.safety.wind_stow
+            return f"wind {wind:.0f} m/s" + ", waiting for it to stay low" * eased
         case cause:
             return _WHY[cause]
 
 
-def _tracking(controller: Controller, sca: ScaState, now: float) -> str:
-    config, drive = controller.config, sca.drive
-    if drive.angle is None:
+def _tracking(field: Snapshot, sca: ScaSnapshot) -> str:
+    config, now, decision, course = field.config, field.time, sca.decision, sca.course
+    if not decision.located:
         return "waiting for the drive's telemetry"
-    if drive.order and drive.order.arrived_at is None:
-        return f"moving to {drive.order.setpoint.angle:.1f}°"
-    if sca in controller.dispatch.supply.waiting:
+    if decision.travelling and decision.setpoint is not None:
+        return f"moving to {decision.setpoint:.1f}°"
+    if decision.queued:
         return "waiting for drive power"
-    if not moves_left(config, controller.sun, sca.spec, sca.memory, now):
+    if not moves_left(config, field.sun, sca.spec, sca.counts, now):
         return "holding: no moves left"
-    if sca.stepping:
+    if course.stepping:
         return "tracking in plain steps: the solver failed"
-    if sca.schedule is None:
+    if course.schedule is None:
         return "planning"
-    level = controller.dni.level(now)
+    level = field.dni.level(now)
     dark = level is not None and level < DARK_INDEX
-    doing = (
-        "waiting for sun" if dark or controller.daylight.sun_angle < config.field.track_from else "tracking"
-    )
-    if floor_missed(sca, now):
+    doing = "waiting for sun" if dark or field.sun_angle < config.field.track_from else "tracking"
+    if floor_missed(course, now):
         doing += ", below the power floor"
-    elif power_band_of(config, sca.memory) != (None, None):
+    elif power_band_of(config, decision.holds) != (None, None):
         doing += ", within the power band"
-    if sca.next_move >= len(sca.schedule.times):
+    if course.next_move >= len(course.schedule.times):
         return doing
-    due = float(sca.schedule.times[sca.next_move]) + sca.delay
+    due = float(course.schedule.times[course.next_move]) + course.delay
     return f"{doing}, next move about {clock_time(due, config.site.zone)}"
 
 
-def floor_missed(sca: ScaState, now: float) -> bool:
-    schedule = sca.schedule
+def floor_missed(course: Course, now: float) -> bool:
+    schedule = course.schedule
     if schedule is None or schedule.floor_missed is None:
         return False
     row = int(schedule.edges.searchsorted(now, "right")) - 1
     return bool(schedule.floor_missed[min(max(row, 0), len(schedule.floor_missed) - 1)])
 
 
-def next_moves(sca: ScaState) -> list[tuple[float, float]]:
+def next_moves(course: Course) -> list[tuple[float, float]]:
     """The time and angle of each move still planned."""
-    if (schedule := sca.schedule) is None:
+    if (schedule := course.schedule) is None:
         return []
-    times, angles = schedule.times[sca.next_move :] + sca.delay, schedule.angles[sca.next_move :]
+    times, angles = schedule.times[course.next_move :] + course.delay, schedule.angles[course.next_move :]
     return list(zip(times.tolist(), angles.tolist(), strict=True))

@@ -1,21 +1,23 @@
-"""The receding horizon: when to solve again, and which tracking move is due."""
+"""The receding horizon: which SCAs to plan for again, and when. It owns each SCA's `Course`."""
 
 import math
 from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 
 from sunstep.config.model import Config
+from sunstep.control.agenda import Agenda
+from sunstep.control.aims import Aims
 from sunstep.control.alarms import Alarms
 from sunstep.control.limits import moves_left, power_band_of
 from sunstep.control.modes import Cause
-from sunstep.control.sca import ScaState
+from sunstep.control.sca import Course, ScaState
 from sunstep.forecast.estimator import DniEstimator
 from sunstep.physics.sun import Sun
-from sunstep.planning.planner import Schedule
 from sunstep.planning.pricing import Prices
 from sunstep.planning.request import Solve, Solved
-from sunstep.planning.tasks import UNLIMITED, Horizon, Situation, fixed_window
+from sunstep.planning.tasks import Horizon, Situation, fixed_window
 from sunstep.times import MINUTE
 
 RENEW_SECONDS = 10 * MINUTE  # at the latest
@@ -24,30 +26,37 @@ SKY_SECONDS = 10.0  # between solves that only the sky asks for
 PARTED = 0.1  # measurement and plan have parted when they differ by this share
 PARTED_UNDER_CEILING = 0.02
 ON_TIME = 3.0  # seconds; a move that is later than this is aimed afresh
-FALLBACK_STEP = 0.5  # degrees
+MOST_PER_SOLVE = 1000  # SCAs, so that asking does not hold up the event loop
+MOST_LANDING_DOUBT = 0.6  # degrees
 
 _PLANNED = (Cause.FREE, Cause.CEILING)
+_NO_COURSE = Course()
 
 
 class Tracking:
     def __init__(
-        self, config: Config, sun: Sun, dni: DniEstimator, prices: Prices, scas: Sequence[ScaState]
+        self,
+        config: Config,
+        sun: Sun,
+        dni: DniEstimator,
+        prices: Prices,
+        aims: Aims,
+        agenda: Agenda,
+        scas: Sequence[ScaState],
     ) -> None:
-        self._config, self._sun, self._dni, self._prices, self._scas = config, sun, dni, prices, scas
-        self.renewed_at: float | None = None  # when the last solve for the whole field was asked for
+        self._config, self._sun, self._dni, self._prices = config, sun, dni, prices
+        self._aims, self._agenda, self._scas = aims, agenda, scas
+        self.renewed_at: float | None = None  # when the last solve for the whole field was begun
         self.solves = 0
         self._renew_at = -math.inf
         self._planned_level: float | None = None
         self._has_ceiling = False
         self._unplanned: dict[ScaState, None] = {}
         self._request: Solve | None = None
-        self._awaited: dict[int, ScaState] = {}
+        self._awaited: dict[int, ScaState] = {}  # by the index of its situation
         self._give_up_at = math.inf
+        self._failed: set[ScaState] = set()
         self._failure = ""
-        # With a limit on running drives, the field leaves stow in batches, and the first must go early.
-        self._batches = math.ceil(len(scas) / (config.field.max_running or len(scas)))
-        drive_range = max(sca.spec.max_angle - sca.spec.min_angle for sca in scas)
-        self.deploy_seconds = min(drive_range / config.field.slew_rate * self._batches, 120 * MINUTE)
 
     @property
     def wake(self) -> float:
@@ -57,17 +66,28 @@ class Tracking:
 
     @property
     def solving(self) -> bool:
-        return bool(self._awaited)
+        return bool(self._awaited or self._unplanned)
 
     def renew(self) -> None:
         self._renew_at = -math.inf
 
     def start_over(self) -> None:
-        self._request, self._awaited = None, {}
+        self._request, self._awaited, self._unplanned = None, {}, {}
         self.renewed_at = None
         self.renew()
         for sca in self._scas:
-            sca.schedule = None
+            self.drop_schedule(sca)
+
+    def drop_schedule(self, sca: ScaState) -> None:
+        if sca.course.schedule is not None:
+            sca.course = _NO_COURSE
+
+    def replan(self, scas: Sequence[ScaState]) -> None:
+        """What these SCAs may do has changed, so no answer that is on its way counts for them."""
+        changed = set(scas)
+        self._awaited = {index: sca for index, sca in self._awaited.items() if sca not in changed}
+        for sca in scas:
+            self.drop_schedule(sca)
 
     def check_sky(self, now: float) -> None:
         """Solve again soon if the measurement has parted from what the plans assume."""
@@ -80,26 +100,26 @@ class Tracking:
         if parted:
             self._renew_at = min(self._renew_at, (self.renewed_at or -math.inf) + SKY_SECONDS)
 
-    def check_plan(self, sca: ScaState, now: float) -> None:
+    def check_course(self, sca: ScaState, cause: Cause, now: float) -> None:
         """Drop a schedule that no longer starts from where the SCA is, and note the need for one."""
-        position = sca.drive.position
-        if sca.rule.cause not in _PLANNED or position is None:
-            sca.schedule = None
+        drive = sca.drive
+        if cause not in _PLANNED or (position := drive.position) is None:
+            self.drop_schedule(sca)
             return
-        if sca.rule.cause is Cause.CEILING:
+        if cause is Cause.CEILING:
             return  # it stays defocused until the field's next solve
-        if abs(position - sca.expected_angle) > self._config.control.angle_step:
-            sca.schedule = None
-        if sca.schedule is None and not sca.stepping and self._can_plan(sca, now):
+        away = abs(position - sca.course.expected_angle) - self._config.control.angle_step
+        if away > 0 and away > drive.position_doubt:
+            self.drop_schedule(sca)
+        if sca.course.schedule is None and not sca.course.stepping and self._is_near_enough(sca, now):
             self._unplanned[sca] = None
 
-    def _can_plan(self, sca: ScaState, now: float) -> bool:
-        if sca.rule.cause not in _PLANNED or sca.drive.position is None:
-            return False
-        # A long move was aimed at where the sun will be; what comes next is decided on arrival.
+    def _is_near_enough(self, sca: ScaState, now: float) -> bool:
+        """A long move was aimed at where the sun will be; what comes next is decided on arrival."""
         order = sca.drive.order
-        on_the_way = order is not None and order.arrived_at is None and order.setpoint.mode == "track"
-        return not (order and on_the_way and order.arrives_at > now + self._config.control.time_step)
+        return not (
+            order and order.arrives_at > now + self._config.control.time_step and sca.drive.on_tracking_move
+        )
 
     def request(self, now: float, price: float, alarms: Alarms) -> Solve | None:
         """The solve that is needed now, if any. Only one is under way at a time."""
@@ -114,129 +134,106 @@ class Tracking:
         if control.moves_per_window is not None:
             end = fixed_window(self._config, self._sun, now)[1]
             renew_at = min(renew_at, end)
-
         if now >= self._renew_at:
             self.renewed_at, self._renew_at, self._planned_level = now, renew_at, self._dni.level(now)
             self._has_ceiling = False
-            scas = [sca for sca in self._scas if self._keep_for_renewal(sca, now)]
-        else:
-            scas = [sca for sca in self._unplanned if sca.schedule is None and self._can_plan(sca, now)]
-        self._unplanned = {}
+            self._unplanned |= dict.fromkeys(self._scas)
+
+        scas, situations, day = [], [], self._sun.day_of(now)
+        for sca in list(islice(self._unplanned, MOST_PER_SOLVE)):
+            del self._unplanned[sca]
+            if situation := self._situation(sca, day, now):
+                scas.append(sca)
+                situations.append(situation)
+            else:
+                self.drop_schedule(sca)  # out of date by the time it could be used
         if not scas:
             return None
-        doubt = self._dni.sensor.suspect
-        least = self._prices.doubted_sky(self._sun.day(self._sun.day_of(now)), price) if doubt else 0.0
-        horizon = Horizon(
+        self._awaited, self._give_up_at = dict(enumerate(scas)), now + RETRY_SECONDS
+        self._request = Solve(self._horizon(now, end, price), situations)
+        return self._request
+
+    def _situation(self, sca: ScaState, day: int, now: float) -> Situation | None:
+        decision, drive = sca.decision, sca.drive
+        if decision.rule.cause not in _PLANNED or (position := drive.position) is None:
+            return None
+        if not self._is_near_enough(sca, now):
+            return None
+        band, learning = power_band_of(self._config, decision.holds), drive.learning
+        offset, doubt = self._aims.of(sca)
+        if band[1] is not None:
+            self._has_ceiling = True
+            doubt += min(3 * learning.landing_doubt, MOST_LANDING_DOUBT) + learning.traits.noise
+        left = moves_left(self._config, self._sun, sca.spec, sca.counts, now)
+        today = sca.counts.moves_on(day)
+        return Situation(
+            sca.spec, position, today, left, band, learning.speed, drive.least_move, offset, doubt
+        )
+
+    def _horizon(self, now: float, end: float, price: float) -> Horizon:
+        dni, doubted = self._dni, self._dni.sensor.suspect
+        least = self._prices.doubted_sky(self._sun.day(self._sun.day_of(now)), price) if doubted else 0.0
+        return Horizon(
             self._config,
             self._sun,
             self._prices,
             price,
             (now, end),
-            lambda sun: np.maximum(self._dni.expected(sun, now), least * sun.clear_dni),
-            lambda sun: self._dni.brightest(sun, now),
+            lambda sun: np.maximum(dni.expected(sun, now), least * sun.clear_dni),
+            lambda sun: dni.brightest(sun, now),
         )
-        day = self._sun.day_of(now)
-        situations = [
-            Situation(
-                sca.spec,
-                sca.drive.position or 0.0,
-                sca.memory.moves_on(day),
-                moves_left(self._config, self._sun, sca.spec, sca.memory, now),
-                power_band_of(self._config, sca.memory),
-                self._config.field.slew_rate,
-            )
-            for sca in scas
-        ]
-        self._has_ceiling |= any(each.power_band[1] is not None for each in situations)
-        self._awaited = dict(enumerate(scas))
-        self._request = Solve(horizon, situations)
-        self._give_up_at = now + RETRY_SECONDS
-        return self._request
-
-    def _keep_for_renewal(self, sca: ScaState, now: float) -> bool:
-        if self._can_plan(sca, now):
-            return True
-        sca.schedule = None  # out of date by the time it could be used
-        return False
 
     def accept(self, solved: Solved, now: float, alarms: Alarms) -> None:
         if solved.request is not self._request:
             return
+        agenda = self._agenda
+        self.solves += len(solved.schedules)
         for index, outcome in solved.schedules.items():
-            self.solves += 1
-            if sca := self._awaited.pop(index, None):
-                sca.wake, sca.next_move, sca.delay = now, 0, 0.0
-                if isinstance(outcome, Schedule):
-                    sca.schedule, sca.stepping, sca.expected_angle = outcome, False, outcome.start
-                else:
-                    sca.schedule, sca.stepping = None, True
-                    self._failure = f"{type(outcome).__name__}: {outcome}"
-                    self._renew_at = min(self._renew_at, now + RETRY_SECONDS)
+            if (sca := self._awaited.pop(index, None)) is None:
+                continue
+            if isinstance(outcome, Exception):
+                sca.course = Course(stepping=True)
+                self._failed.add(sca)
+                self._failure = f"{type(outcome).__name__}: {outcome}"
+                self._renew_at = min(self._renew_at, now + RETRY_SECONDS)
+                agenda.now(sca)
+                continue
+            simply_follows = sca.course.schedule is not None and sca.decision.rule.cause is Cause.FREE
+            sca.course = Course(outcome, 0, 0.0, outcome.start)
+            if not simply_follows or outcome.ceiling_lost or self._has_moved(sca, solved.request, index):
+                agenda.now(sca)
+            elif len(outcome.times):
+                agenda.by(sca, float(outcome.times[0]))
         if not self._awaited:
-            failing = any(sca.stepping and sca.rule.cause in _PLANNED for sca in self._scas)
+            self._failed = {
+                sca for sca in self._failed if sca.course.stepping and sca.decision.rule.cause in _PLANNED
+            }
             text = f"a solve failed ({self._failure}); tracking in plain steps until one succeeds"
-            alarms.set("solver", text if failing else None, now)
+            alarms.set("solver", text if self._failed else None, now)
 
-    def ceiling_lost(self, sca: ScaState) -> bool:
-        """Whether only defocusing can keep this SCA under its power ceiling."""
-        if sca.stepping:
-            return power_band_of(self._config, sca.memory)[1] is not None
-        return sca.schedule is not None and sca.schedule.ceiling_lost
+    @staticmethod
+    def _has_moved(sca: ScaState, request: Solve, index: int) -> bool:
+        """Since it was asked for, or it is still in stow, which it may have to leave early."""
+        asked = request.situations[index].angle
+        return sca.drive.position != asked or abs(asked - sca.spec.stow_angle) < 1
 
-    def due_at(self, sca: ScaState, now: float) -> float:
-        """When the SCA's next tracking move should start; infinite when none is planned or allowed."""
-        order, schedule, angle = sca.drive.order, sca.schedule, sca.drive.angle
-        if angle is None or (order and order.arrived_at is None and order.setpoint.mode == "track"):
-            return math.inf
-        if sca.stepping:
-            due = now if abs(self._focus(sca, now) - angle) > self._step(sca, now) / 2 + 0.05 else now + 5
-        elif schedule is None or sca.next_move >= len(schedule.times):
-            return math.inf
-        else:
-            due = float(schedule.times[sca.next_move]) + sca.delay
-            if self._batches > 1 and self._leaves_stow(sca, angle, now):
-                travel = abs(float(schedule.angles[0]) - angle) / self._config.field.slew_rate
-                due -= travel * (self._batches - 1)
-        if due <= now and not moves_left(self._config, self._sun, sca.spec, sca.memory, now):
-            return math.inf
-        return due
-
-    def _leaves_stow(self, sca: ScaState, angle: float, now: float) -> bool:
-        """The first move of a morning, which costs nothing to make early unless a ceiling is set."""
-        at_stow = abs(angle - sca.spec.stow_angle) <= self._config.safety.angle_tolerance
-        before_sun = self._sun.angle(now) < self._config.field.track_from
-        return at_stow and before_sun and power_band_of(self._config, sca.memory)[1] is None
+    def skip_move(self, sca: ScaState) -> None:
+        sca.course = sca.course._replace(next_move=sca.course.next_move + 1)
 
     def take_move(self, sca: ScaState, now: float) -> float:
-        """The angle of the move that is due, which from now on counts as made."""
-        schedule = sca.schedule
+        """The angle of the schedule's next move, which from now on counts as made."""
+        schedule, index, delay, _, _ = sca.course
         if schedule is None:
-            here = sca.drive.angle or 0.0
-            arrival = now + abs(self._focus(sca, now) - here) / self._config.field.slew_rate
-            heading = self._sun.angle(arrival + MINUTE) - self._sun.angle(arrival)
-            angle = self._focus(sca, arrival) + math.copysign(self._step(sca, now) / 2, heading)
-        else:
-            planned, angle = float(schedule.times[sca.next_move]), float(schedule.angles[sca.next_move])
-            sca.next_move += 1
-            # A move that had to wait keeps its lead on the sun, and the later ones keep their spacing. So a
-            # field that starts in step is spread out once, and then stays spread.
-            if now > planned + sca.delay + ON_TIME:
-                sca.delay = now - planned
-            if sca.delay:
-                angle = sca.spec.within_tracking(
-                    angle + self._sun.angle(planned + sca.delay) - self._sun.angle(planned)
-                )
-        if schedule is None:
-            angle = sca.spec.within_tracking(angle)
-        sca.expected_angle = angle = min(max(round(angle, 3), sca.spec.min_angle), sca.spec.max_angle)
+            raise LookupError("the SCA has no schedule")
+        planned, angle = float(schedule.times[index]), float(schedule.angles[index])
+        # A move that had to wait keeps its lead on the sun, and the later ones keep their spacing. So a
+        # field that starts in step is spread out once, and then stays spread.
+        if now > planned + delay + ON_TIME:
+            delay = now - planned
+        if delay:
+            angle = sca.spec.within_tracking(
+                angle + self._sun.angle(planned + delay) - self._sun.angle(planned)
+            )
+        angle = min(max(round(angle, 3), sca.spec.min_angle), sca.spec.max_angle)
+        sca.course = Course(schedule, index + 1, delay, angle)
         return angle
-
-    def _focus(self, sca: ScaState, time: float) -> float:
-        return sca.spec.within_tracking(self._sun.angle(time) + sca.spec.curve.best_error)
-
-    def _step(self, sca: ScaState, now: float) -> float:
-        """The fallback's step, lengthened so that the moves left last the day."""
-        left = moves_left(self._config, self._sun, sca.spec, sca.memory, now)
-        if left == UNLIMITED or sca.spec.max_moves is None:
-            return FALLBACK_STEP
-        return max(FALLBACK_STEP, (self._config.field.track_to - self._focus(sca, now)) / max(left, 1))

@@ -6,12 +6,14 @@ All blending is done on the clearness index: DNI as a share of what very clean a
 import math
 from collections import deque
 from collections.abc import Iterable
+from copy import copy
 
 import numpy as np
 
 from sunstep.arrays import Floats
 from sunstep.forecast.issues import ForecastIssues
-from sunstep.forecast.sensor import Sensor
+from sunstep.forecast.masts import DniMast
+from sunstep.forecast.sensor import Sensor, is_possible
 from sunstep.forecast.series import Forecast
 from sunstep.physics.sun import Sun, SunTrack
 from sunstep.times import DAY, HOUR, MINUTE
@@ -42,17 +44,37 @@ class DniEstimator:
         self.forget_readings()
 
     def forget_readings(self) -> None:
-        self.sensor = Sensor()
+        self.sensor, self._mast = Sensor(), DniMast()
         self._read_at = -math.inf
         self._latest = self._change = self._flicker = self._usual = 0.0
         self._history: deque[tuple[float, float]] = deque()
 
-    def read(self, dni: float, time: float) -> None:
+    def copy(self) -> "DniEstimator":
+        """One that later readings and forecasts leave as it is."""
+        other = copy(self)
+        other.forecasts, other.sensor, other._history = (
+            copy(self.forecasts),
+            copy(self.sensor),
+            copy(self._history),
+        )
+        return other
+
+    def take_over_readings(self, other: "DniEstimator") -> None:
+        """From the controller that ran at this site until the config was reloaded."""
+        vars(self).update(
+            {name: value for name, value in vars(other).items() if name not in ("_sun", "forecasts")}
+        )
+
+    def read(self, dni: float, time: float, source: str | None = None) -> None:
         if time <= self.sensor.time:
             return
-        brightest = self._sun.brightest_dni(time)
-        forecast = float(self.forecasts.at(np.array([time]))[0, 0]) / max(brightest, LOW_SUN)
-        self.sensor.read(dni, time, brightest, sun_forecast=forecast > 0.5)
+        brightest, believed_so_far = self._sun.brightest_dni(time), self.sensor.believed(time) is not None
+        if not self._mast.accepts(source, dni, time, is_possible(dni, brightest), believed_so_far):
+            return
+        forecast = self.forecasts.at_time(time) / max(brightest, LOW_SUN)
+        self.sensor.read(
+            dni, time, brightest, sun_expected=brightest > LOW_SUN if math.isnan(forecast) else forecast > 0.5
+        )
         believed = self.sensor.believed(time)
         if believed is None or brightest < LOW_SUN:
             return
@@ -87,7 +109,10 @@ class DniEstimator:
         return self._latest + edge + FLICKER_GAIN * self._flicker
 
     def expected_now(self, now: float) -> float:
-        return float(self.expected(self._sun.at(np.array([now])), now)[0])
+        """`expected` for this moment alone, which is asked at every reading."""
+        if (level := self.level(now)) is None:
+            return float(self.expected(self._sun.at(np.array([now])), now)[0])
+        return level * (1 + math.exp(-level / DIM_INDEX) * (DIM_GAIN - 1)) * self._sun.brightest_dni(now)
 
     def expected(self, sun: SunTrack, now: float) -> Floats:
         """DNI to plan for at each time of `sun`."""

@@ -36,13 +36,19 @@ class ForecastIssues:
         # When there are too many, those that end first are the least loss.
         surplus = sorted(kept[1:], key=lambda each: each.series.ends[-1])[: max(len(kept) - MAX_ISSUES, 0)]
         self.issues = tuple(issue for issue in reversed(kept) if issue not in surplus)
-        self._days.clear()
+        self._days = {}
 
     def at(self, times: Floats) -> Floats:
         """Rows of expected and of optimistic DNI at rising `times`; NaN where no forecast covers them."""
         first, last = self._sun.day_of(times[0]), self._sun.day_of(times[-1])
-        minutes = np.hstack([self._day(day) for day in range(first, last + 1)])
+        days = [self._day(day) for day in range(first, last + 1)]
+        minutes = days[0] if first == last else np.hstack(days)
         return minutes[:, ((times - self._sun.day_start(first)) // MINUTE).astype(int)]
+
+    def at_time(self, time: float) -> float:
+        """The expected DNI at one time, or NaN."""
+        day = self._sun.day_of(time)
+        return float(self._day(day)[0, int((time - self._sun.day_start(day)) // MINUTE)])
 
     def _day(self, day: int) -> Floats:
         if day not in self._days:

@@ -31,21 +31,24 @@ class Daylight:
         hours = working_hours(config, track)
         self.night = hours is None or not hours[0] - deploy_seconds <= now <= hours[1]
 
-    def _focus_path(self, sca: Sca) -> tuple[float, float] | None:
+    def _focus_path(self, sca: Sca, slack: float) -> tuple[float, float] | None:
         """The lowest and highest angle at which this SCA, with its own pointing offset, is yet to be in focus."""
         error = sca.curve.best_error
-        return self._path and (self._path[0] + error, self._path[1] + error)
+        return self._path and (self._path[0] + error - slack, self._path[1] + error + slack)
 
-    def is_clear(self, sca: Sca, angle: float) -> bool:
-        """Whether an SCA left at `angle` stays out of focus all day, even if nobody moves it again."""
-        path, margin = self._focus_path(sca), 0.9 * self._offset
+    def is_clear(self, sca: Sca, angle: float, slack: float = 0.0) -> bool:
+        """Whether an SCA left at `angle` stays out of focus all day, even if nobody moves it again.
+
+        Its mirrors may point `slack` degrees either side of where its curve has them.
+        """
+        path, margin = self._focus_path(sca, slack), 0.9 * self._offset
         return path is None or not path[0] - margin < angle < path[1] + margin
 
-    def beside_path(self, sca: Sca, angle: float, extra: float = 0.0) -> float:
+    def beside_path(self, sca: Sca, angle: float, slack: float = 0.0) -> float:
         """The clear angle nearest to `angle`. With a north-south axis, that is behind the sun."""
-        if (path := self._focus_path(sca)) is None:
+        if (path := self._focus_path(sca, slack)) is None:
             return sca.stow_angle
-        sides = (path[0] - self._offset - extra, path[1] + self._offset + extra)
+        sides = (path[0] - self._offset, path[1] + self._offset)
         reachable = [side for side in sides if sca.min_angle <= side <= sca.max_angle]
         return round(min(reachable, key=lambda side: abs(side - angle), default=sca.stow_angle), 2)
 

@@ -2,6 +2,9 @@
 
 import logging
 import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import structlog
 
@@ -19,3 +22,17 @@ def set_up_logs(level: int = logging.INFO) -> None:
         wrapper_class=structlog.make_filtering_bound_logger(level),
         logger_factory=structlog.PrintLoggerFactory(sys.stderr),
     )
+
+
+_failed_at: dict[str, float] = {}
+
+
+@contextmanager
+def reporting(what: str) -> Iterator[None]:
+    """No failure in reporting may stop control. It is logged, at most once a minute."""
+    try:
+        yield
+    except Exception:
+        if time.monotonic() >= _failed_at.get(what, -60.0) + 60:
+            _failed_at[what] = time.monotonic()
+            log.exception("a report failed; control goes on", report=what)

@@ -1,67 +1,45 @@
-"""The controller's control: feeds it messages and time, and carries out its actions."""
+"""Runs the pipeline on the event loop and the clock."""
 
 import asyncio
 import time
-from collections import Counter, deque
+from collections import deque
 from contextlib import suppress
-from functools import partial
 
 import aiomqtt
 
-from sunstep.control.actions import Entry, Heartbeat, Rejected, Reply, Save, Setpoint
 from sunstep.control.controller import Controller
-from sunstep.control.events import Claim, ClockJumped, Event, StoreHealth, Telemetry, Tick
-from sunstep.control.failover import Role
+from sunstep.control.events import ClockJumped, Event
+from sunstep.control.snapshot import Snapshot, take_snapshot
 from sunstep.errors import InputError
-from sunstep.planning.request import Solve
 from sunstep.service import systemd
 from sunstep.service.clock import SimulationClock, WallClock
-from sunstep.service.logs import log
-from sunstep.service.mqtt.claims import ClaimMessage
-from sunstep.service.mqtt.inbox import Inbox, RateLimit
-from sunstep.service.mqtt.messages import (
-    ClockMessage,
-    ClockReplyMessage,
-    HeartbeatMessage,
-    RejectedMessage,
-    ReplyMessage,
-    SetpointMessage,
-    decode,
-)
-from sunstep.service.mqtt.outbox import Outbox, Outgoing, Priority
-from sunstep.service.mqtt.setpoints import setpoint_message
+from sunstep.service.mqtt.messages import ClockMessage, ClockReplyMessage, decode
+from sunstep.service.mqtt.outbox import Outgoing, Priority
 from sunstep.service.mqtt.topics import Topics
+from sunstep.service.pipeline import Pipeline
 from sunstep.service.solving import Solvers
-from sunstep.service.state.store import Store
-from sunstep.service.state.writer import StateWriter
 
 POLL_SECONDS = 0.05  # telemetry is gathered for this long; every other input is acted on at once
 STALL_SECONDS = 5.0
 MAX_HELD = 100_000  # messages kept for the next step of a clock that the plant steps
+SNAPSHOT_REST = 100  # a snapshot is used for this many times as long as it took
 
 
 class ControlLoop:
-    def __init__(self, controller: Controller, clock: WallClock | SimulationClock, store: Store) -> None:
-        self.controller, self._clock, self._config = controller, clock, controller.config
-        self.config = controller.config
-        self.outbox = Outbox()
-        self.writer = StateWriter(store, lambda trouble: self.handle(StoreHealth(trouble)))
+    def __init__(self, controller: Controller, clock: WallClock | SimulationClock) -> None:
+        self.controller, self.config, self._clock = controller, controller.config, clock
         self.solvers = Solvers(self.handle, lambda: self.outbox.waiting(Priority.SAFETY) > 1)
-        self.received: Counter[str] = Counter()  # by kind of input
-        self.rejected: Counter[str] = Counter()
-        self.setpoints: Counter[str] = Counter()  # by mode
-        self.inbox = Inbox(self._config)
-        self._topics = {role: Topics(self._config, role.value) for role in (Role.STANDBY, Role.SHADOW)}
-        self._own_topics = Topics(self._config)
+        self.pipeline = Pipeline(controller, self.now, self.solvers)
+        self.inbox, self.outbox = self.pipeline.inbox, self.pipeline.outbox
         self._nudge = asyncio.Event()
         self._turned_at = time.monotonic()
-        self._rejections, self._log_lines = RateLimit(10), RateLimit(20)
         self._held: deque[aiomqtt.Message] = deque(maxlen=MAX_HELD)
         self._step: ClockMessage | None = None
+        self._snapshot: tuple[float, Snapshot] | None = None
 
     @property
     def topics(self) -> Topics:
-        return self._topics.get(self.controller.failover.role, self._own_topics)
+        return self.pipeline.topics
 
     @property
     def stalled(self) -> bool:
@@ -72,6 +50,21 @@ class ControlLoop:
         if jump:
             self.handle(ClockJumped(jump))
         return now
+
+    def snapshot(self) -> Snapshot:
+        """For all that reports. That of a large field may be a fraction of a second old."""
+        if self._snapshot is None or time.monotonic() >= self._snapshot[0]:
+            now, began = self.now(), time.thread_time()
+            snapshot = take_snapshot(self.controller, now)
+            self._snapshot = (
+                time.monotonic() + min(SNAPSHOT_REST * (time.thread_time() - began), 1),
+                snapshot,
+            )
+        return self._snapshot[1]
+
+    def handle(self, event: Event) -> None:
+        self.pipeline.handle(event)
+        self._nudge.set()
 
     async def run(self) -> None:
         """The control loop. It alone feeds the watchdog and, through the controller, the heartbeat."""
@@ -84,129 +77,51 @@ class ControlLoop:
                 if self._step == step:  # a plant that grew impatient may have repeated it
                     self._step = None
             elif self._clock.speed:
-                self._tick_if_due()
-                wait = min(max((self.controller.wake - self.now()) / self._clock.speed, 0.002), wait)
+                self.pipeline.tick_if_due()
+                wait = min((self.controller.wake - self.now()) / self._clock.speed, wait)
             asleep_at = self._turned_at = time.monotonic()
             if asleep_at > fed_at + 1:
                 fed_at = asleep_at
                 systemd.notify("WATCHDOG=1")
+            if wait <= 0:
+                await asyncio.sleep(0)
+                continue
             with suppress(TimeoutError):
-                async with asyncio.timeout(wait):
+                async with asyncio.timeout(max(wait, 0.002)):
                     await self._nudge.wait()
-
-    def _tick_if_due(self) -> bool:
-        now = self.now()
-        if due := now >= self.controller.wake:
-            self.handle(Tick())
-        return due
 
     async def _take_step(self, step: ClockMessage) -> None:
         """With a stepped clock all of a step's work is done before the reply, so every run is the same."""
         while self._held:
             self._read(self._held.popleft())
-        while self._tick_if_due():
+        while self.pipeline.tick_if_due():
             await self.solvers.finished()
         stored = asyncio.Event()
-        self.writer.afterwards(stored.set)
+        self.pipeline.writes.afterwards(stored.set)
         await stored.wait()
         await self.outbox.drained.wait()
-        reply = ClockReplyMessage(time=step.time, wake=self.controller.wake)
+        reply = ClockReplyMessage(time=step.time, wake=max(self.controller.wake, step.time))
         self.outbox.put(Priority.CONTROL, Outgoing(self.topics.clock_reply, lambda: reply))
 
     def receive(self, message: aiomqtt.Message) -> None:
-        if isinstance(self._clock, SimulationClock) and message.topic.value == self._own_topics.clock:
-            try:
-                clock = decode(ClockMessage, bytes(message.payload))
-            except InputError as error:
-                return self._reject(message.topic.value, str(error))
-            self._clock.set(clock)
-            self._step = None if clock.speed else clock
-            self._nudge.set()
+        if isinstance(self._clock, SimulationClock) and message.topic.value == self.pipeline.own_topics.clock:
+            self._set_clock(self._clock, message)
         elif self._clock.speed:
             self._read(message)
         else:
             self._held.append(message)
-        return None
+
+    def _set_clock(self, clock: SimulationClock, message: aiomqtt.Message) -> None:
+        try:
+            told = decode(ClockMessage, bytes(message.payload))
+        except InputError as error:
+            self.pipeline.refuse("clock", message.topic.value, str(error))
+            return
+        clock.set(told)
+        self._step = None if told.speed else told
+        self._nudge.set()
 
     def _read(self, message: aiomqtt.Message) -> None:
-        topic = message.topic.value
-        try:
-            for read in self.inbox.read(topic, bytes(message.payload), bool(message.retain), self.now()):
-                self.received[read.kind] += 1
-                if read.event:
-                    self.handle(read.event)
-                if read.command_id and self.controller.failover.role is not Role.STANDBY:
-                    self._reply(Reply(read.command_id, False, read.refusal))
-                if read.refusal:
-                    self._reject(topic, read.refusal)
-        except Exception:  # our own fault; but a retained message would bring it back at every restart
-            log.exception("a message could not be handled")
-            self._reject(topic, "Sunstep failed on this message; see its log")
-
-    def handle(self, event: Event) -> None:
-        after_saving: list[Setpoint | Reply] = []
-        for action in self.controller.handle(event, self.now()):
-            match action:
-                case Setpoint() if action.urgent:
-                    self._send(action)
-                case Setpoint() | Reply():
-                    after_saving.append(action)
-                case Save():
-                    self.writer.save(action.changes)
-                case Solve():
-                    self.solvers.submit(action)
-                case Heartbeat():
-                    beat = partial(HeartbeatMessage, time=action.time)
-                    self.outbox.put(Priority.SAFETY, Outgoing(self.topics.heartbeat, beat, qos=0), first=True)
-                case Claim():
-                    claim = Outgoing(self.topics.claim, partial(ClaimMessage.of, action), qos=0)
-                    self.outbox.put(Priority.SAFETY, claim, first=True)
-                case Rejected():
-                    self._reject(self.inbox.topic_of(action.input), action.reason)
-                case Entry():
-                    self._log(action)
-        if after_saving:
-            self.writer.afterwards(partial(self._release, after_saving))
-        if not isinstance(event, Telemetry | Tick):
+        kind = self.pipeline.receive(message.topic.value, bytes(message.payload), bool(message.retain))
+        if kind not in (None, "telemetry", "fluid", "handover"):
             self._nudge.set()
-
-    def _release(self, actions: list[Setpoint | Reply]) -> None:
-        for action in actions:
-            if isinstance(action, Setpoint):
-                self._send(action)
-            elif action.ok and self.writer.behind:
-                self._reply(Reply(action.id, True, "in force, but not stored: a restart would lose it"))
-            else:
-                self._reply(action)
-
-    def _send(self, setpoint: Setpoint) -> None:
-        letter = Outgoing(self.topics.setpoint(setpoint.sca), partial(self._if_current, setpoint))
-        self.outbox.put(
-            Priority.SAFETY if setpoint.urgent else Priority.CONTROL, letter, (setpoint.sca, setpoint.seq)
-        )
-
-    def _if_current(self, setpoint: Setpoint) -> SetpointMessage | None:
-        """While a setpoint waited, a newer one, a lock-out or an outage may have withdrawn it."""
-        order = self.controller.scas[setpoint.sca].drive.order
-        if order is None or order.setpoint is not setpoint:
-            return None
-        self.setpoints[setpoint.mode] += 1
-        return setpoint_message(setpoint)
-
-    def _reply(self, reply: Reply) -> None:
-        message = ReplyMessage(
-            id=reply.id, ok=reply.ok, error=reply.error, subfield=self._config.field.subfield
-        )
-        self.outbox.put(Priority.CONTROL, Outgoing(self.topics.reply, lambda: message), key=object())
-
-    def _reject(self, topic: str, reason: str) -> None:
-        self.rejected[self.inbox.kind_of(topic) or "clock"] += 1
-        if self._rejections.allows():
-            log.warning("message rejected", topic=repr(topic[:200])[1:-1], reason=reason)
-            message = RejectedMessage(topic=topic[:200], reason=reason)
-            self.outbox.put(Priority.REPORT, Outgoing(self.topics.rejected, lambda: message), key=object())
-
-    def _log(self, entry: Entry) -> None:
-        self.writer.log(entry)
-        if self._log_lines.allows():  # the stored log has them all
-            (log.warning if entry.kind == "alarm" else log.info)(entry.kind, text=entry.text)

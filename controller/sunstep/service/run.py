@@ -6,13 +6,12 @@ import secrets
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
 
+from sunstep import pointing
 from sunstep.config.model import Config
 from sunstep.control.controller import Controller
-from sunstep.control.events import Tick
-from sunstep.control.memory import Memory, ScaMemory
+from sunstep.control.events import Stopping, Tick
 from sunstep.physics.field import Field
-from sunstep.planning.planner import warm_up
-from sunstep.service import systemd
+from sunstep.planning import account, planner
 from sunstep.service.clock import SimulationClock, WallClock
 from sunstep.service.http.server import http_server
 from sunstep.service.logs import log
@@ -22,45 +21,60 @@ from sunstep.service.mqtt.connection import RETRY_SECONDS, stay_connected
 from sunstep.service.mqtt.messages import ClockMessage
 from sunstep.service.mqtt.plant_time import simulation_clock
 from sunstep.service.state.store import Store, state_path
-from sunstep.service.state.writer import sole_user
+from sunstep.service.state.writer import StateWriter, sole_user
 
 
 @asynccontextmanager
-async def service(config: Config, field: Field) -> AsyncIterator[ControlLoop]:
-    """The running service. Leaving the block stops it cleanly; a failure inside it cancels the block."""
+async def service(
+    config: Config, field: Field, before: Controller | None = None
+) -> AsyncIterator[ControlLoop]:
+    """The running service. Leaving the block stops it cleanly; a failure inside it cancels the block.
+
+    `before` is the controller that this one follows, when the config has been reloaded.
+    """
     credentials(config.mqtt)  # a bad certificate file should stop the start, not be retried for ever
     store = Store(state_path(config))
     async with AsyncExitStack() as stack:
         stack.enter_context(sole_user(store.path))
         routes = await stack.enter_async_context(http_server(config.http))
-        memory = store.load() or Memory({sca.id: ScaMemory(hold="review") for sca in field.scas})
-        await asyncio.to_thread(warm_up)
+        memory = store.load()
+        await asyncio.to_thread(_warm_up, config)
         clock = WallClock() if config.clock.source == "wall" else SimulationClock(await _first_clock(config))
-        control = ControlLoop(
-            Controller(config, field, memory, clock.read()[0], secrets.token_hex(4)), clock, store
-        )
+        controller = Controller(config, field, memory, clock.read()[0], secrets.token_hex(4))
+        if before and before.config.site == config.site:
+            controller.dni.take_over_readings(before.dni)
+        control = ControlLoop(controller, clock)
+        writer = StateWriter(store, control.pipeline.writes)
         # The reserved seq numbers must be on disk before the first is used.
         control.handle(Tick())
-        await control.writer.flush()
+        await writer.flush()
         gc.freeze()  # a full collection over a large field and its libraries would stall the loop
         gc.set_threshold(700)  # Python's usual, whatever loading used: many short pauses
 
         stop = asyncio.Event()
         async with asyncio.TaskGroup() as group:
-            workers = [group.create_task(part.run()) for part in (control, control.writer, control.solvers)]
+            workers = [group.create_task(part.run()) for part in (control, writer, control.solvers)]
             if routes:
                 workers.append(group.create_task(routes.watch(control)))
             link = group.create_task(stay_connected(control, stop))
             log.info("started", site=config.site.name, scas=len(field.scas), state=str(store.path))
-            systemd.notify("READY=1")
             yield control
-            systemd.notify("STOPPING=1")
             stop.set()
             await asyncio.wait([link], timeout=2)
             for task in (*workers, link):
                 task.cancel()
-        await control.writer.close()
+        control.handle(Stopping())
+        await writer.close()
+        gc.unfreeze()
         log.info("stopped")
+
+
+def _warm_up(config: Config) -> None:
+    """Compile or load every kernel now, so that nothing waits for one later."""
+    planner.warm_up()
+    account.warm_up()
+    if config.pointing.mode != "off":
+        pointing.warm_up()
 
 
 async def _first_clock(config: Config) -> ClockMessage:

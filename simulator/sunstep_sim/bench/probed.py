@@ -92,13 +92,13 @@ class _Probe:
         tracking, scas = control.controller.tracking, control.controller.scas.values()
         return Look(
             lag,
-            sum(sca.schedule is not None and sca.rule.cause is Cause.FREE for sca in scas),
+            sum(sca.course.schedule is not None and sca.decision.rule.cause is Cause.FREE for sca in scas),
             tracking.solves,
             tracking.solving,
-            control.received["forecast"],
+            control.pipeline.received["forecast"],
             self._renewed_at,
             self._finished_at,
-            control.setpoints.total(),
+            control.pipeline.setpoints.total(),
             _peak_bytes(),
         )
 

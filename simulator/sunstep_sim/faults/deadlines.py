@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from sunstep.config.model import Config
-from sunstep.control.drive import STEADY_SECONDS
+from sunstep.control.drive.drive import STEADY_SECONDS
 from sunstep.control.failover import LISTEN_SECONDS
 from sunstep.control.tracking import RENEW_SECONDS
 from sunstep.physics.field import Field

@@ -43,7 +43,7 @@ class Host:
             self.controller, self._unstored = None, Memory()
         elif self.controller is None:
             self.starts += 1
-            stored = Memory(dict(self._stored.scas), self._stored.plant, self._stored.forecasts)
+            stored = self._stored.copy()
             config, field = self._script.config, self._script.field
             self.controller = Controller(config, field, stored, timeline.now + lead, f"run-{self.starts}")
             self.behind = False

@@ -11,6 +11,7 @@ from prometheus_client.registry import Collector
 
 from sunstep.control.failover import Role
 from sunstep.control.modes import Cause
+from sunstep.control.snapshot import Snapshot
 from sunstep.orders import SetpointMode
 from sunstep.service.http.recorder import Recorder
 from sunstep.service.loop import ControlLoop
@@ -24,6 +25,7 @@ JOULES_PER_KWH = 3.6e6
 class Metrics(Collector):
     control: ControlLoop
     recorder: Recorder
+    field: Snapshot
 
     def exposition(self) -> Iterator[bytes]:
         yield generate_latest(self)
@@ -34,23 +36,29 @@ class Metrics(Collector):
 
     def _of_service(self) -> Iterator[Metric]:
         control = self.control
-        yield _gauge("broker_connected", "1 while the broker is reached.", control.controller.connected)
+        yield _gauge("broker_connected", "1 while the broker is reached.", self.field.connected)
         yield _gauge("control_loop_stalled", "1 while the control loop does not turn.", control.stalled)
         yield from self.recorder.lag.collect()
         yield _gauge("last_solve_seconds", "Duration of the last solve.", control.solvers.last_seconds)
         inputs, modes = tuple(LIMITS), get_args(SetpointMode)
-        yield _counter("messages_received", "Messages on input topics.", "input", inputs, control.received)
-        yield _counter("messages_rejected", "Messages that were not used.", "input", inputs, control.rejected)
-        yield _counter("setpoints", "Setpoints sent, resends included.", "mode", modes, control.setpoints)
+        yield _counter(
+            "messages_received", "Messages on input topics.", "input", inputs, control.pipeline.received
+        )
+        yield _counter(
+            "messages_rejected", "Messages that were not used.", "input", inputs, Counter(self.field.refused)
+        )
+        yield _counter(
+            "setpoints", "Setpoints sent, resends included.", "mode", modes, control.pipeline.setpoints
+        )
 
     def _of_field(self) -> Iterator[Metric]:
-        controller = self.control.controller
-        status = status_of(controller, self.control.now())
+        status = status_of(self.field)
         today = status.today
         yield _gauges("build_info", "Always 1.", "version", {status.version: 1})
         yield _gauges(
             "role", "1 for the role held.", "role", {role.value: role is status.role for role in Role}
         )
+        yield _gauge("controllers", "That claim this field, this one included.", len(status.controllers))
         yield _gauge("simulation_clock", "1 on a simulated plant's clock.", status.clock == "simulation")
         yield _gauges("scas", "SCAs in each mode.", "mode", status.modes)
         causes = {cause.value: 0 for cause in Cause} | status.causes
@@ -59,9 +67,9 @@ class Metrics(Collector):
         yield _gauge("scas_below_power_floor", "SCAs that cannot reach it.", status.below_power_floor)
         yield _gauge("drives_running", "Drives that are carrying out a setpoint.", status.drives_running)
         yield _gauge("alarms", "Alarms that stand.", status.alarm_count)
-        kinds = Counter(str(kind) for kind, _ in controller.alarms.standing)
+        kinds = Counter(alarm.kind for alarm in self.field.alarms)
         yield _gauges("alarms_by_kind", "Alarms that stand, of each kind that has any.", "kind", kinds)
-        awaited = {str(name): name in status.waiting_for for name in controller.config.safety.required}
+        awaited = {str(name): name in status.waiting_for for name in self.field.config.safety.required}
         yield _gauges("input_awaited", "1 while a required input is missing or stale.", "input", awaited)
         yield _gauges("input_age_seconds", "Since its time stamp.", "input", status.ages.model_dump())
         yield _gauge("wind_speed_meters_per_second", "The last reading.", status.wind_speed)

@@ -2,14 +2,14 @@
 
 import asyncio
 import time
-from collections.abc import Iterable
+from collections.abc import Callable
 
 import numpy as np
 from prometheus_client import Histogram, disable_created_metrics
 
 from sunstep.arrays import Floats
-from sunstep.control.sca import ScaState
-from sunstep.service.loop import ControlLoop
+from sunstep.control.snapshot import Snapshot
+from sunstep.service.logs import reporting
 from sunstep.times import HOUR
 
 LOOK_SECONDS = 0.05
@@ -18,11 +18,9 @@ SAMPLES = int(HOUR / SAMPLE_SECONDS)
 
 
 class Recorder:
-    def __init__(self, control: ControlLoop) -> None:
-        self._control = control
-        self._columns = {sca: column for column, sca in enumerate(control.controller.scas.values())}
+    def __init__(self, field: Snapshot) -> None:
         self._times = np.zeros(SAMPLES)
-        self._angles = np.zeros((SAMPLES, len(self._columns)), np.float32)
+        self._angles = np.zeros((SAMPLES, len(field.specs)), np.float32)
         self._row = 0  # the newest, in a ring
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self.lag = Histogram(
@@ -32,33 +30,33 @@ class Recorder:
             registry=None,
         )
 
-    async def run(self) -> None:
+    async def run(self, snapshot: Callable[[], Snapshot]) -> None:
         while True:
-            self.sample(self._control.now())
+            with reporting("recorder"):
+                self.sample(snapshot())
             asleep_at = time.monotonic()
             await asyncio.sleep(LOOK_SECONDS)
             self.lag.observe(max(time.monotonic() - asleep_at - LOOK_SECONDS, 0.0))
 
-    def sample(self, now: float) -> None:
-        if now < self._times[self._row]:  # the clock was set back
+    def sample(self, field: Snapshot) -> None:
+        now, last = field.time, self._times[self._row]
+        if now < last:  # the clock was set back
             self._times[:] = 0
         if now // SAMPLE_SECONDS > self._times[self._row] // SAMPLE_SECONDS:
             self._row = (self._row + 1) % SAMPLES
-        elif self._control.controller.config.clock.source == "wall":
+        elif field.config.clock.source == "wall" or now == last:
             return  # a simulation's clock may leap on from here, so there the latest look is the one to keep
         self._times[self._row] = now
-        self._angles[self._row] = self._reported(self._columns, now)
+        self._angles[self._row] = _reported(field, slice(None))
 
-    def angles(self, sca: ScaState, now: float) -> tuple[Floats, Floats]:
+    def angles(self, field: Snapshot, index: int) -> tuple[Floats, Floats]:
         """Rising times over the last hour, and the angle last reported at each; NaN while the drive was silent."""
-        rows = np.roll(np.arange(SAMPLES), -1 - self._row)
+        now, rows = field.time, np.roll(np.arange(SAMPLES), -1 - self._row)
         rows = rows[(self._times[rows] >= now - HOUR) & (self._times[rows] < now)]
-        angles = np.append(self._angles[rows, self._columns[sca]], self._reported([sca], now))
+        angles = np.append(self._angles[rows, index], _reported(field, slice(index, index + 1)))
         return np.append(self._times[rows], now), angles
 
-    def _reported(self, scas: Iterable[ScaState], now: float) -> Floats:
-        since = now - self._control.controller.config.safety.telemetry_timeout_seconds
-        drives = (sca.drive for sca in scas)
-        return np.array(
-            [each.reported if (each.heard_at or since) > since else None for each in drives], float
-        )
+
+def _reported(field: Snapshot, scas: slice) -> Floats:
+    fresh = np.array(field.heard_at[scas], float) > field.time - field.config.safety.telemetry_timeout_seconds
+    return np.where(fresh, np.array(field.reported[scas], float), np.nan)

@@ -11,14 +11,17 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 from prometheus_client import CONTENT_TYPE_LATEST
 
+from sunstep.control.snapshot import Snapshot
 from sunstep.service.http import views
 from sunstep.service.http.answers import Answers, Builder
 from sunstep.service.http.metrics import Metrics
 from sunstep.service.http.recorder import Recorder
+from sunstep.service.logs import reporting
 from sunstep.service.loop import ControlLoop
 from sunstep.service.mqtt.status import status_of
 
 JSON = "application/json"
+NEEDED_TOPICS = ("claim", "heartbeat", "setpoint")  # if the broker drops one, the field is out of reach
 REQUEST_SECONDS = 0.002  # between one request and the next, of all clients together
 # Not left to the system's table of types, which on some hosts calls JavaScript plain text.
 TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
@@ -37,6 +40,7 @@ HEADERS = {
 class Watched:
     control: ControlLoop
     recorder: Recorder
+    indexes: dict[str, int]  # by the SCA's id
 
 
 class Routes:
@@ -48,11 +52,15 @@ class Routes:
         app.on_response_prepare.append(_add_headers)
         app.router.add_get("/healthz", self._health)
         app.router.add_get("/page/sca.json", self._sca)
-        self._share("/metrics", lambda w: Metrics(w.control, w.recorder).exposition(), CONTENT_TYPE_LATEST)
-        self._share("/status.json", lambda w: _status(w.control))
-        self._share("/page/site.json", lambda w: views.site_view(w.control.controller))
-        self._share("/page/field.json", lambda w: views.field_view(w.control))
-        self._share("/page/dni.json", lambda w: views.dni_view(w.control))
+        self._share(
+            "/metrics",
+            lambda w: Metrics(w.control, w.recorder, w.control.snapshot()).exposition(),
+            CONTENT_TYPE_LATEST,
+        )
+        self._share("/status.json", lambda w: _status(w.control.snapshot()))
+        self._share("/page/site.json", lambda w: views.site_view(w.control.snapshot()))
+        self._share("/page/field.json", lambda w: views.field_view(w.control.snapshot()))
+        self._share("/page/dni.json", lambda w: views.dni_view(w.control.snapshot()))
         for file in files(__package__).joinpath("page").iterdir():
             if kind := TYPES.get(PurePath(file.name).suffix):
                 path = "/" if file.name == "index.html" else f"/page/{file.name}"
@@ -60,8 +68,11 @@ class Routes:
 
     async def watch(self, control: ControlLoop) -> None:
         """Answer for `control`. Until this runs, only the page's files are served."""
-        self._watched = Watched(control, Recorder(control))
-        await self._watched.recorder.run()
+        with reporting("page"):
+            field = control.snapshot()
+            indexes = {sca.id: index for index, sca in enumerate(field.specs)}
+            self._watched = Watched(control, Recorder(field), indexes)
+            await self._watched.recorder.run(control.snapshot)
 
     @web.middleware
     async def _in_turn(self, request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -78,18 +89,23 @@ class Routes:
 
     async def _health(self, _: web.Request) -> web.Response:
         control = self._started().control
-        if not control.controller.connected:
+        field = control.snapshot()
+        if not field.connected:
             raise web.HTTPServiceUnavailable(text="the broker cannot be reached\n")
         if control.stalled:
             raise web.HTTPServiceUnavailable(text="the control loop has stalled\n")
+        for alarm in field.alarms:
+            if alarm.kind == "broker_topic" and alarm.subject in NEEDED_TOPICS:
+                raise web.HTTPServiceUnavailable(text=f"{alarm.text}\n")
         return web.Response(text="ok\n")
 
     async def _sca(self, request: web.Request) -> web.Response:
         watched = self._started()
-        if (sca := watched.control.controller.scas.get(request.query.get("id", ""))) is None:
+        id = request.query.get("id", "")
+        if (index := watched.indexes.get(id)) is None:
             raise web.HTTPNotFound(text="there is no such SCA\n")
         return await self._answer(
-            sca.spec.id, partial(views.sca_view, watched.control, watched.recorder, sca)
+            id, lambda: views.sca_view(watched.control.snapshot(), watched.recorder, index)
         )
 
     def _share(self, path: str, view: Callable[[Watched], Iterator[bytes]], kind: str = JSON) -> None:
@@ -102,8 +118,8 @@ class Routes:
         return web.Response(body=await self._answers.get(key, build), headers={"Content-Type": kind})
 
 
-def _status(control: ControlLoop) -> Iterator[bytes]:
-    yield status_of(control.controller, control.now()).encode().encode()
+def _status(field: Snapshot) -> Iterator[bytes]:
+    yield status_of(field).encode().encode()
 
 
 async def _file(body: bytes, kind: str, _: web.Request) -> web.Response:

@@ -6,24 +6,23 @@ import numpy as np
 from pydantic_core import to_json
 
 from sunstep.arrays import Floats
-from sunstep.control.controller import Controller
+from sunstep.control.alarms import OF_SINGLE_SCAS
 from sunstep.control.reasons import next_moves, reason
-from sunstep.control.sca import ScaState
+from sunstep.control.snapshot import Snapshot
 from sunstep.planning.daylight import working_hours
 from sunstep.service.http.recorder import Recorder
-from sunstep.service.loop import ControlLoop
-from sunstep.service.mqtt.status import age_limits
+from sunstep.service.mqtt.status import age_limits, drive_of
 from sunstep.times import HOUR, MINUTE
 
 SLICE = 200  # SCAs described between two turns of the event loop
 IN_FOCUS = 0.95  # of the best intercept
 
 
-def site_view(controller: Controller) -> Iterator[bytes]:
+def site_view(field: Snapshot) -> Iterator[bytes]:
     """What stays the same while the service runs."""
-    config, scas = controller.config, controller.field.scas
+    config, scas = field.config, field.specs
     yield _json(
-        instance=controller.failover.instance,
+        instance=field.instance,
         name=config.site.name,
         subfield=config.field.subfield,
         timezone=config.site.timezone or "UTC",
@@ -35,30 +34,27 @@ def site_view(controller: Controller) -> Iterator[bytes]:
     )
 
 
-def field_view(control: ControlLoop) -> Iterator[bytes]:
+def field_view(field: Snapshot) -> Iterator[bytes]:
     """A row for each SCA, in the order of `site_view`: mode, reason, angle, and whether it has an alarm."""
-    controller = control.controller
-    scas = list(controller.scas.values())
-    alarmed = {subject for kind, subject in controller.alarms.standing if kind == "drive"}
-    for start in range(0, len(scas), SLICE):
-        now = control.now()
+    alarmed = {alarm.subject for alarm in field.alarms if alarm.kind in OF_SINGLE_SCAS}
+    for start in range(0, len(field.specs), SLICE):
+        scas = map(field.sca, range(start, min(start + SLICE, len(field.specs))))
         rows = [
-            (sca.rule.mode.value, reason(controller, sca, now), sca.drive.reported, sca.spec.id in alarmed)
-            for sca in scas[start : start + SLICE]
+            (sca.decision.rule.mode.value, reason(field, sca), sca.reported, sca.spec.id in alarmed)
+            for sca in scas
         ]
         yield (b"," if start else b"[") + to_json(rows)[1:-1]
     yield b"]"
 
 
-def dni_view(control: ControlLoop) -> Iterator[bytes]:
+def dni_view(field: Snapshot) -> Iterator[bytes]:
     """Today's DNI, as rows of a time and W/m²."""
-    controller, now = control.controller, control.now()
-    sun, dni = controller.sun, controller.dni
+    sun, dni, now = field.sun, field.dni, field.time
     day = sun.day(sun.day_of(now))
-    first, last = working_hours(controller.config, day) or (day.times[0], day.times[-1])
+    first, last = working_hours(field.config, day) or (day.times[0], day.times[-1])
     start, end = max(first - HOUR, day.times[0]), min(last + HOUR, day.times[-1] - MINUTE)
     track = sun.at(np.arange(start, end + 1, 2 * MINUTE))
-    past = np.array([row for row in controller.account.history if start <= row[0] <= min(end, now)], float)
+    past = np.array([row for row in field.dni_history if start <= row[0] <= min(end, now)], float)
     times, measured, blended = past.reshape(-1, 3).T
     ahead = sun.at(np.append(now, track.times[track.times > now]))
     yield _json(
@@ -72,26 +68,28 @@ def dni_view(control: ControlLoop) -> Iterator[bytes]:
     )
 
 
-def sca_view(control: ControlLoop, recorder: Recorder, sca: ScaState) -> Iterator[bytes]:
+def sca_view(field: Snapshot, recorder: Recorder, index: int) -> Iterator[bytes]:
     """One SCA, an hour either side of now. Series are rows of a time and degrees."""
-    controller, now = control.controller, control.now()
-    drive, curve, schedule = sca.drive, sca.spec.curve, sca.schedule
-    track = controller.sun.at(now + np.arange(-HOUR, HOUR + 1, MINUTE))
+    sca, now = field.sca(index), field.time
+    curve, course = sca.spec.curve, sca.course
+    track = field.sun.at(now + np.arange(-HOUR, HOUR + 1, MINUTE))
     focused = curve.errors[curve.values >= IN_FOCUS * curve.peak]
     yield _json(
         id=sca.spec.id,
         time=now,
-        mode=sca.rule.mode.value,
-        reason=reason(controller, sca, now),
-        angle=drive.reported,
-        age=None if drive.heard_at is None else now - drive.heard_at,
-        setpoint=drive.order and drive.order.setpoint.angle,
-        moves_today=sca.memory.moves_on(controller.sun.day_of(now)),
+        mode=sca.decision.rule.mode.value,
+        reason=reason(field, sca),
+        angle=sca.reported,
+        age=None if sca.heard_at is None else now - sca.heard_at,
+        setpoint=sca.decision.setpoint,
+        moves_today=sca.counts.moves_on(field.day),
         max_moves=sca.spec.max_moves,
+        drive=drive_of(sca) if sca.traits.landings else None,
         focus=(focused[0], focused[-1]),
         sun=_rows(track.times, np.where(track.elevation > 0, track.angle, np.nan), 3),
-        actual=_rows(*recorder.angles(sca, now), 3),
-        plan=schedule and {"from": drive.position, "moves": next_moves(sca), "until": schedule.edges[-1]},
+        actual=_rows(*recorder.angles(field, index), 3),
+        plan=course.schedule
+        and {"from": course.expected_angle, "moves": next_moves(course), "until": course.schedule.edges[-1]},
     )
 
 

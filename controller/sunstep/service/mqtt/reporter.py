@@ -2,50 +2,66 @@
 
 import asyncio
 import time
-from functools import partial
 
 from sunstep.control.failover import Role
 from sunstep.control.reasons import reason
-from sunstep.control.sca import ScaState
+from sunstep.control.snapshot import Snapshot
+from sunstep.service.logs import reporting
 from sunstep.service.loop import ControlLoop
+from sunstep.service.mqtt.messages import Message
 from sunstep.service.mqtt.outbox import Outgoing, Priority
-from sunstep.service.mqtt.status import PlanMessage, StatusMessage, plan_of, status_of
+from sunstep.service.mqtt.status import plan_of, status_of
 from sunstep.service.mqtt.topics import Topics
 
 STATUS_SECONDS = 2.0
-LOOK_SECONDS = 0.1
-PLANS_PER_LOOK = 10  # a large field's plans trickle out, so that they never crowd a setpoint
-SCAS_PER_LOOK = 200
+LEAST_STATUS_SECONDS = 0.25  # however fast the alarms change
+TURN_SECONDS = 0.1
+PLANS_PER_TURN = 10  # a large field's plans trickle out, so that they never crowd a setpoint
+SCAS_PER_TURN = 100
 
 
 async def report(control: ControlLoop, topics: Topics, stop: asyncio.Event) -> None:
-    controller = control.controller
-    scas = list(controller.scas.values())
-    published: dict[ScaState, object] = {}
-    turn, status_at, headline = 0, 0.0, None
-
-    def status() -> StatusMessage:
-        return status_of(controller, control.now())
-
-    def plan(sca: ScaState) -> PlanMessage:
-        return plan_of(controller, sca, control.now())
-
+    """Until `stop`, or until our role changes the topics."""
+    reporter = _Reporter(control, topics)
     while control.topics is topics and not stop.is_set():
-        news = (len(controller.alarms.standing), tuple(controller.hazards.waiting_for))
-        if controller.failover.role is not Role.LISTENING and (
-            news != headline or time.monotonic() >= status_at
-        ):
-            headline, status_at = news, time.monotonic() + STATUS_SECONDS
-            control.outbox.put(Priority.REPORT, Outgoing(topics.status, status, retain=True))
-        now = control.now()
-        for _ in range(min(len(scas), SCAS_PER_LOOK) if controller.acting else 0):
-            if control.outbox.waiting(Priority.REPORT) >= PLANS_PER_LOOK:
-                break
-            sca, turn = scas[turn], (turn + 1) % len(scas)
-            state = (reason(controller, sca, now), sca.schedule, sca.seq, sca.drive.running)
-            if published.get(sca) != state:
-                published[sca] = state
-                control.outbox.put(
-                    Priority.REPORT, Outgoing(topics.plan(sca.spec.id), partial(plan, sca), 0, True)
-                )
-        await asyncio.sleep(LOOK_SECONDS)
+        if control.outbox.waiting(Priority.SAFETY) <= 2:
+            with reporting("status"):
+                reporter.publish_status(control.snapshot())
+            with reporting("plans"):
+                reporter.publish_plans(control.snapshot())
+        await asyncio.sleep(TURN_SECONDS)
+
+
+class _Reporter:
+    """Each message is written here and now, so that nothing can fail on its way out."""
+
+    def __init__(self, control: ControlLoop, topics: Topics) -> None:
+        self._outbox, self._topics = control.outbox, topics
+        self._status_at = -STATUS_SECONDS
+        self._headline: object = None
+        self._published: dict[int, object] = {}
+        self._next = 0
+
+    def _publish(self, topic: str, message: Message, qos: int) -> None:
+        text = message.encode()
+        self._outbox.put(Priority.REPORT, Outgoing(topic, lambda: text, qos, retain=True))
+
+    def publish_status(self, field: Snapshot) -> None:
+        headline = (len(field.alarms), field.waiting_for)
+        pause = STATUS_SECONDS if headline == self._headline else LEAST_STATUS_SECONDS
+        aside = self._topics.status.startswith(f"{self._topics.root}/standby/")
+        settled = field.role is not Role.LISTENING and aside == (field.role is Role.STANDBY)
+        if settled and time.monotonic() >= self._status_at + pause:
+            self._headline, self._status_at = headline, time.monotonic()
+            self._publish(self._topics.status, status_of(field), qos=1)
+
+    def publish_plans(self, field: Snapshot) -> None:
+        for _ in range(min(len(field.specs), SCAS_PER_TURN) if field.acting else 0):
+            if self._outbox.waiting(Priority.REPORT) >= PLANS_PER_TURN:
+                return
+            index, self._next = self._next, (self._next + 1) % len(field.specs)
+            sca = field.sca(index)
+            state = (reason(field, sca), sca.course.schedule, sca.decision)
+            if self._published.get(index) != state:
+                self._published[index] = state
+                self._publish(self._topics.plan(sca.spec.id), plan_of(field, sca), qos=0)

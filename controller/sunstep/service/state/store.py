@@ -5,7 +5,7 @@ import shutil
 import sqlite3
 import time
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 import numpy as np
@@ -13,24 +13,36 @@ from pydantic import TypeAdapter
 
 from sunstep.config.model import Config
 from sunstep.control.actions import Entry
-from sunstep.control.memory import FieldMemory, Memory, ScaMemory
+from sunstep.control.memory import FieldMemory, HoldsMemory, Memory, ScaMemory
 from sunstep.errors import InputError
 from sunstep.forecast.series import DniSeries, Forecast
+from sunstep.pointing import LoopRecord
+from sunstep.service.state import format_1
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 APPLICATION_ID = 0x53554E53  # "SUNS"
-LOG_ENTRIES = 10_000
+LOG_ENTRIES = 10_000  # of commands, and as many of alarms, so that a flood of these cannot push those out
 
 _SCHEMA = f"""
 PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
 CREATE TABLE sca (id TEXT PRIMARY KEY, memory TEXT NOT NULL);
 CREATE TABLE plant (id INTEGER PRIMARY KEY CHECK (id = 1), memory TEXT NOT NULL);
+CREATE TABLE holds (id INTEGER PRIMARY KEY CHECK (id = 1), memory TEXT NOT NULL);
+CREATE TABLE pointing (loop TEXT PRIMARY KEY, memory TEXT NOT NULL);
 CREATE TABLE forecast (issued_at REAL NOT NULL, arrays INTEGER NOT NULL, series BLOB NOT NULL);
 CREATE TABLE log (id INTEGER PRIMARY KEY, time REAL NOT NULL, kind TEXT NOT NULL, text TEXT NOT NULL);
+CREATE INDEX log_by_kind ON log (kind = 'command', id);
 """
 _SCA = TypeAdapter(ScaMemory)
 _PLANT = TypeAdapter(FieldMemory)
+_HOLDS = TypeAdapter(HoldsMemory)
+_POINTING = TypeAdapter(LoopRecord)
+_TRIM_LOG = """
+DELETE FROM log WHERE (kind = 'command') = :commands AND id <= (
+    SELECT id FROM log WHERE (kind = 'command') = :commands ORDER BY id DESC LIMIT 1 OFFSET :kept
+)
+"""
 
 
 def state_path(config: Config) -> Path:
@@ -47,7 +59,7 @@ class Store:
         self.path = path
         self.unsaved: str | None = None  # why the last write failed
         self._damage: str | None = None
-        self._must_set_aside = False
+        self._must_set_aside = self._must_upgrade = False
         self._whole = Memory()  # all that the file should hold, from which it can be rebuilt
         self._pending = Memory()
         self._entries: list[Entry] = []
@@ -56,8 +68,8 @@ class Store:
     def trouble(self) -> str | None:
         return "; ".join(filter(None, (self._damage, self.unsaved))) or None
 
-    def load(self) -> Memory | None:
-        """What was stored, which is nothing on a first start. None if there is a file but it cannot be read."""
+    def load(self) -> Memory:
+        """What was stored, which is nothing on a first start. If it cannot be read, the holds are `unknown`."""
         if os.path.lexists(self.path):
             try:
                 with closing(self._open(self.path)) as database:
@@ -66,20 +78,21 @@ class Store:
                 raise
             except (sqlite3.Error, ValueError) as error:
                 self._note_damage(error)
-                return None
-        return Memory(dict(self._whole.scas), self._whole.plant, self._whole.forecasts)
+                self._whole = Memory(holds=HoldsMemory(unknown=True))
+        return self._whole.copy()
 
     def write(self, changes: Memory, entries: Sequence[Entry]) -> None:
         """All or nothing. What cannot be written now is kept for the next call."""
         self._whole.update(changes)
         self._pending.update(changes)
-        self._entries = [*self._entries, *entries][-LOG_ENTRIES:]
+        self._entries = _newest([*self._entries, *entries])
         try:
-            if self._must_set_aside or not os.path.lexists(self.path):
+            if self._must_set_aside or self._must_upgrade or not os.path.lexists(self.path):
                 self._rebuild()
             else:
                 with closing(self._open(self.path)) as database:
-                    self._check_format(database)
+                    if self._version(database) != FORMAT_VERSION:
+                        raise ValueError("an older file has been put in its place")
                     self._insert(database, self._pending)
         except (OSError, sqlite3.Error, ValueError) as error:
             code = getattr(error, "sqlite_errorcode", 0) & 0xFF
@@ -108,13 +121,24 @@ class Store:
             self._damage = f"{self._damage}; it is kept as {kept.name}"
         self.path.with_name(self.path.name + "-journal").unlink(missing_ok=True)
         draft.replace(self.path)
-        self._must_set_aside = False
+        for folder in self.path.absolute().parents[
+            :2
+        ]:  # the file's name, and its folder's, must outlive a power cut
+            _sync_folder(folder)
+        self._must_set_aside = self._must_upgrade = False
 
     @staticmethod
     def _open(path: Path) -> sqlite3.Connection:
-        return sqlite3.connect(f"{path.absolute().as_uri()}?mode=rw", uri=True, timeout=1)
+        database = sqlite3.connect(f"{path.absolute().as_uri()}?mode=rw", uri=True, timeout=1)
+        try:
+            # A commit is the deletion of the journal. Only EXTRA syncs the folder after that.
+            database.executescript("PRAGMA synchronous = EXTRA; PRAGMA fullfsync = ON")
+        except sqlite3.Error:
+            database.close()
+            raise
+        return database
 
-    def _check_format(self, database: sqlite3.Connection) -> None:
+    def _version(self, database: sqlite3.Connection) -> int:
         [(application,)] = database.execute("PRAGMA application_id")
         [(version,)] = database.execute("PRAGMA user_version")
         if application != APPLICATION_ID or version < 1:
@@ -124,27 +148,49 @@ class Store:
                 f"{self.path}: its format version is {version}, and this Sunstep knows up to {FORMAT_VERSION}; "
                 "upgrade Sunstep, or set another state.dir"
             )
+        return int(version)
 
     def _read(self, database: sqlite3.Connection) -> Memory:
-        self._check_format(database)
+        version = self._version(database)
         if (verdict := database.execute("PRAGMA integrity_check").fetchone()[0]) != "ok":
             raise ValueError(verdict)
-        scas = {id: _SCA.validate_json(text) for id, text in database.execute("SELECT id, memory FROM sca")}
-        plants = [_PLANT.validate_json(text) for (text,) in database.execute("SELECT memory FROM plant")]
+
+        def row(table: str) -> str | None:
+            return next((text for (text,) in database.execute(f"SELECT memory FROM {table}")), None)
+
+        scas, plant = database.execute("SELECT id, memory FROM sca").fetchall(), row("plant")
+        if version == 1:
+            memory = format_1.migrate(scas, plant)
+            self._entries = [
+                Entry(*each) for each in database.execute("SELECT time, kind, text FROM log ORDER BY id")
+            ]
+            self._must_upgrade = True
+        else:
+            memory = Memory({id: _SCA.validate_json(text) for id, text in scas})
+            memory.plant = _PLANT.validate_json(plant) if plant else None
+            memory.holds = _HOLDS.validate_json(holds) if (holds := row("holds")) else None
+            loops = database.execute("SELECT loop, memory FROM pointing")
+            memory.pointing = {loop: _POINTING.validate_json(text) for loop, text in loops}
         rows = database.execute("SELECT issued_at, arrays, series FROM forecast ORDER BY rowid")
-        forecasts = tuple(
+        memory.forecasts = tuple(
             Forecast(issued_at, DniSeries(*np.frombuffer(series, "<f8").reshape(arrays, -1)))
             for issued_at, arrays, series in rows
         )
-        return Memory(scas, plants[0] if plants else None, forecasts)
+        return memory
 
     def _insert(self, database: sqlite3.Connection, memory: Memory) -> None:
         with database:
             rows = [(id, _SCA.dump_json(sca).decode()) for id, sca in memory.scas.items()]
             database.executemany("REPLACE INTO sca VALUES (?, ?)", rows)
+            rows = [(loop, _POINTING.dump_json(record).decode()) for loop, record in memory.pointing.items()]
+            database.executemany("REPLACE INTO pointing VALUES (?, ?)", rows)
             if memory.plant:
                 database.execute(
                     "REPLACE INTO plant VALUES (1, ?)", [_PLANT.dump_json(memory.plant).decode()]
+                )
+            if memory.holds:
+                database.execute(
+                    "REPLACE INTO holds VALUES (1, ?)", [_HOLDS.dump_json(memory.holds).decode()]
                 )
             if memory.forecasts is not None:
                 database.execute("DELETE FROM forecast")
@@ -154,7 +200,25 @@ class Store:
             if self._entries:
                 entries = [(entry.time, entry.kind, entry.text) for entry in self._entries]
                 database.executemany("INSERT INTO log (time, kind, text) VALUES (?, ?, ?)", entries)
-                database.execute("DELETE FROM log WHERE id <= (SELECT max(id) FROM log) - ?", [LOG_ENTRIES])
+                for commands in {entry.kind == "command" for entry in self._entries}:
+                    database.execute(_TRIM_LOG, {"commands": commands, "kept": LOG_ENTRIES})
+
+
+def _newest(entries: list[Entry]) -> list[Entry]:
+    if len(entries) <= LOG_ENTRIES:
+        return entries
+    commands = [entry for entry in entries if entry.kind == "command"]
+    alarms = [entry for entry in entries if entry.kind != "command"]
+    return sorted(commands[-LOG_ENTRIES:] + alarms[-LOG_ENTRIES:], key=lambda entry: entry.time)
+
+
+def _sync_folder(folder: Path) -> None:
+    with suppress(PermissionError):  # Windows opens no folder, and a folder above ours may be closed to us
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def _forecast_row(forecast: Forecast) -> tuple[float, int, bytes]:

@@ -1,0 +1,417 @@
+"""Turns one drive's reports into the happenings of `states`, and is the only writer of its state."""
+
+import math
+from dataclasses import dataclass
+
+from sunstep.config.model import Safety
+from sunstep.control.actions import Setpoint
+from sunstep.control.drive.order import EXACT, MOST_MISS, Order
+from sunstep.control.drive.rest import Rest
+from sunstep.control.drive.states import CONDITIONS, LEFT_ALONE, PHASES, Condition, Happening, Phase
+from sunstep.control.drive.traits import Learning
+from sunstep.control.events import Telemetry
+from sunstep.control.memory import DriveMemory
+from sunstep.physics.field import Sca
+from sunstep.times import MINUTE
+
+SETTLE_SECONDS = 10.0  # at one angle, before a drive that had no order is expected to stay there
+MOST_SLIP = 1.5  # degrees in one direction; a smaller slip is simply corrected
+SLIP_MEMORY_SECONDS = 10 * MINUTE
+STEADY_SECONDS = 120.0  # a drive that slipped far must hold its angle this long to be taken back
+STOWING = 2.0  # degrees toward stow, with no order, that show a drive to be stowing itself
+STOWING_SPEED = 1 / 3  # of its speed; anything slower is a slip
+NEAR_STOW = 10.0  # degrees; a drive's own stow angle need not be ours
+GAP = 3.0  # times its usual interval, after which a drive may have lost the heartbeat too
+LEAST_GAP_SECONDS = 5.0
+WRONG_CLOCK_SECONDS = 10.0  # a drive whose clock is this far from ours may find our heartbeat stale
+NEWS = 0.05  # degrees by which the filtered angle must change to be worth a review
+
+_AT_REST = (Phase.RESTING, Phase.STRAYING)
+_UNDER_ORDER = (Phase.ORDERED, Phase.TRAVELLING)
+
+
+@dataclass
+class Surroundings:
+    """What the controller knows that bears on every drive's reports."""
+
+    calm: bool = True  # too little wind to sway a mirror
+    heartbeat_doubted: bool = False
+    setpoints_doubted: bool = False  # the broker may be dropping them, which is no fault of a drive
+
+
+class Drive:
+    def __init__(
+        self, spec: Sca, settings: Safety, speed: float, memory: DriveMemory, around: Surroundings, now: float
+    ) -> None:
+        self._spec, self._settings, self._around, self._configured_speed = spec, settings, around, speed
+        self.phase, self.condition = Phase.UNKNOWN, Condition.SOUND
+        self.fault: str | None = None
+        self.order: Order | None = None  # kept once it is done, for as long as the drive stays there
+        self.angle: float | None = None  # filtered; None while the drive may have moved unseen
+        self.last_angle: float | None = None  # the last that was known, however old
+        self.reported: float | None = None
+        self.heard_at: float | None = None
+        self.ignored_order = False  # it has not moved for its last tracking setpoint
+
+        self.supervised = False
+        self._rest = Rest(0.0, 0.0, now)
+        self._landing_unmeasured = False
+        self._moving = False
+        self._stamp, self._arrived_at, self._interval = -math.inf, now, math.inf
+        self._has_seq = False
+        self._silent_at = now + settings.telemetry_timeout_seconds
+        self._slipped, self._slipped_at = 0.0, now
+        self._in_place = (now, 0.0)  # when and where it was last seen doing as it was told
+        self._stowing_reports = 0
+        self._left_at = math.inf  # the angle from which it stowed itself
+        self._reviewed_angle = 0.0
+        self.restore(memory)
+
+    def restore(self, memory: DriveMemory) -> None:
+        """Take over what was stored, or what another controller knows."""
+        self.learning = Learning(memory.traits, self._configured_speed)
+        if self.reported is None:
+            self.last_angle = memory.angle
+        if memory.left_alone == "self_stowed":
+            self._happen(Happening.RAN_TO_STOW)
+        elif memory.left_alone == "local" and self.reported is None:
+            self._happen(Happening.LOCAL_REPORTED)
+        else:
+            self._happen(Happening.HANDED_BACK)
+
+    def memory(self) -> DriveMemory:
+        angle = self._likely_angle()
+        if self.condition is Condition.SELF_STOWED:
+            return DriveMemory(self.learning.traits, angle, "self_stowed")
+        return DriveMemory(
+            self.learning.traits, angle, "local" if self.condition is Condition.LOCAL else None
+        )
+
+    def _likely_angle(self) -> float | None:
+        """Where to look for it if it is not heard again. In doubt, it has obeyed an order that may focus it."""
+        order = self.order
+        obeying = order and (self.phase is Phase.TRAVELLING or order.setpoint.mode in ("track", "manual"))
+        return order.landing if order and obeying else self.last_angle
+
+    def _happen(self, happening: Happening) -> None:
+        self.phase = PHASES.get((self.phase, happening), self.phase)
+        self.condition = CONDITIONS.get((self.condition, happening), self.condition)
+
+    # What others may ask.
+
+    @property
+    def under_order(self) -> bool:
+        return self.phase in _UNDER_ORDER
+
+    @property
+    def running(self) -> bool:
+        """Whether the motor may be drawing power. A drive in trouble must not block others."""
+        turning = self.under_order or (self.phase is Phase.SETTLING and self._moving)
+        return turning and self.condition is Condition.SOUND
+
+    @property
+    def on_tracking_move(self) -> bool:
+        return self.order is not None and self.under_order and self.order.setpoint.mode == "track"
+
+    @property
+    def position(self) -> float | None:
+        """Where the next tracking move would start."""
+        return self.order.landing if self.order and self.on_tracking_move else self.angle
+
+    @property
+    def position_doubt(self) -> float:
+        """Degrees by which `position` may differ from a plan without anything having happened."""
+        learning = self.learning
+        if self.on_tracking_move:
+            return 0.0
+        return 3 * math.sqrt(self._rest.variance(learning.noise**2)) + learning.traits.scatter
+
+    @property
+    def least_move(self) -> float:
+        return max(self.learning.least_order + self.learning.overshoot, 0.0)
+
+    def rested_seconds(self, now: float) -> float:
+        return now - self._rest.since if self.phase in _AT_REST else 0.0
+
+    @property
+    def wake(self) -> float:
+        wake = self._silent_at if self.angle is not None or self.condition is Condition.SOUND else math.inf
+        return min(wake, self.order.resend_at) if self.order and self.phase is Phase.ORDERED else wake
+
+    # Orders.
+
+    def aim(self, target: float) -> float:
+        """The setpoint that should bring the drive to `target`, or as near as its dead band allows."""
+        self._measure_landing()
+        here = target if self.angle is None else self.angle
+        learning, spec = self.learning, self._spec
+        if target == here or not (learning.overshoot or learning.least_order):
+            return target
+        distance = max(abs(target - here) - learning.overshoot, learning.least_order, EXACT)
+        return min(
+            max(round(here + math.copysign(distance, target - here), 3), spec.min_angle), spec.max_angle
+        )
+
+    def give(self, setpoint: Setpoint) -> None:
+        order = self.order
+        same_goal = order and (order.setpoint.angle, order.setpoint.mode) == (setpoint.angle, setpoint.mode)
+        if order and same_goal and self.phase is Phase.ORDERED:
+            order.setpoint = setpoint
+        else:
+            self._measure_landing()
+            origin = setpoint.angle if self.last_angle is None else self.last_angle
+            learning, from_rest = self.learning, self.phase in _AT_REST
+            self.order = order = Order(setpoint, origin, learning.overshoot, learning.speed, from_rest)
+            self.ignored_order, self._stowing_reports = False, 0
+            self._in_place = (setpoint.issued_at, origin)
+            self._happen(Happening.ORDER_GIVEN)
+        order.resend_at = setpoint.issued_at + self._settings.setpoint_ttl_seconds / 3
+
+    def supervise(self, ours: bool) -> None:
+        """A drive that is not ours to move may do as it likes, so its reports are only noted."""
+        self.supervised = ours
+        if not ours:
+            self.withdraw()
+
+    def withdraw(self) -> None:
+        """Expect nothing more of the drive, and send its last setpoint no more."""
+        if self.order or self.phase in _AT_REST:
+            self.last_angle = self._likely_angle() if self.angle is None else self.angle
+            self.order, self.ignored_order, self._landing_unmeasured = None, False, False
+            self._rest = Rest(self.last_angle or 0.0, self.learning.noise, self._arrived_at)
+            self._happen(Happening.LOST_TRACK if self.angle is None else Happening.ORDER_DROPPED)
+
+    def follow_up(self, now: float) -> Setpoint | None:
+        """Notice silence, and return a setpoint that should be sent again."""
+        self._reviewed_angle = self.angle or 0.0
+        if now >= self._silent_at:
+            self.angle = None
+            if self.phase is not Phase.ORDERED or self.on_tracking_move:
+                self.withdraw()
+                self._happen(Happening.LOST_TRACK)
+            self._happen(Happening.FELL_SILENT)
+        order = self.order
+        if order is None or self.phase is not Phase.ORDERED or now < order.resend_at:
+            return None
+        order.resend_at = now + self._settings.setpoint_ttl_seconds / 3
+        return None if self.order_expired(now) else order.setpoint
+
+    def order_expired(self, now: float) -> bool:
+        """Whether the setpoint has run out before any report showed it taken."""
+        return self.phase is Phase.ORDERED and bool(
+            self.order and now >= self.order.setpoint.expires_at - 1e-6
+        )
+
+    def lose_track(self, now: float) -> None:
+        """After an outage or a clock jump the drive may have made itself safe, so assume nothing."""
+        self.angle, self._stamp = None, -math.inf
+        self._silent_at, self._slipped = now + self._settings.telemetry_timeout_seconds, 0.0
+        self.withdraw()
+        self._happen(Happening.LOST_TRACK)
+
+    def hand_back(self) -> None:
+        self._happen(Happening.HANDED_BACK)
+
+    # Reports.
+
+    def read_flags(self, report: Telemetry) -> None:
+        """From a report that cannot be trusted: a fault or `local` counts, but nothing clears."""
+        if report.fault or report.local:
+            self.fault = report.fault or self.fault
+            self._happen(Happening.FAULT_REPORTED if self.fault else Happening.LOCAL_REPORTED)
+            self.withdraw()
+
+    def read(self, report: Telemetry, now: float) -> bool:
+        """Take a valid, fresh report. Returns whether the SCA needs a review."""
+        if report.time < self._stamp:
+            return False
+        before = (self.phase, self.condition, self.fault, self._moving, self.order)
+        if self.condition is Condition.SILENT or self._was_out_of_touch(report, now):
+            self.lose_track(now)
+        self._stamp, self._arrived_at, self._has_seq = report.time, now, report.seq is not None
+        self.reported, self.heard_at = report.angle, min(report.time, now)
+        self._silent_at = self.heard_at + self._settings.telemetry_timeout_seconds
+
+        self.fault = report.fault
+        if report.fault or report.local:
+            self.read_flags(report)
+        elif self.condition is not Condition.SOUND:
+            self._happen(Happening.ALL_CLEAR)
+        if self.angle is None:
+            self._rest = Rest(report.angle, self.learning.noise, now)
+            self._in_place = (now, report.angle)
+            self._happen(Happening.HEARD)
+
+        if self.phase in _AT_REST:
+            self._read_at_rest(report, now)
+        elif self.order:
+            self._read_under_order(self.order, report, now)
+        else:
+            self._read_settling(report, now)
+        angle = self._rest.angle(self.learning.noise_variance) if self.phase in _AT_REST else report.angle
+        self.angle = self.last_angle = angle
+        changed = before != (self.phase, self.condition, self.fault, self._moving, self.order)
+        moved = abs(angle - self._reviewed_angle) > NEWS and not self.on_tracking_move
+        return changed or moved or self.ignored_order
+
+    def _was_out_of_touch(self, report: Telemetry, now: float) -> bool:
+        """After a gap in its reports, or a restart, a drive that stows has most likely missed the heartbeat."""
+        gap, usual = now - self._arrived_at, self._interval
+        if self.angle is None:
+            return False
+        self._interval = gap if usual == math.inf else max(min(gap, GAP * usual + 1), 0.98 * usual)
+        if gap <= max(GAP * usual, LEAST_GAP_SECONDS) and (report.seq is not None or not self._has_seq):
+            return False
+        expected = (self._in_place[1], self.order.landing if self.order else self._in_place[1])
+        return min(self._toward_stow(angle, report.angle) for angle in expected) > MOST_MISS
+
+    def _read_settling(self, report: Telemetry, now: float) -> None:
+        fits = self._rest.fits(report.angle)
+        self._moving = not fits if report.moving is None else report.moving
+        if self._moving or not fits:
+            self._rest = Rest(report.angle, self.learning.noise, now)
+            return
+        if now > self._rest.since:
+            square = self._rest.add(report.angle)
+            if self.supervised:
+                self.learning.note_noise(square, self._around.calm)
+        if now - self._rest.since < SETTLE_SECONDS or not self.supervised:
+            return
+        if self.condition is Condition.SELF_STOWED:
+            stow, angle = self._spec.stow_angle, report.angle
+            if abs(angle - self._left_at) <= MOST_MISS:
+                self._happen(Happening.HANDED_BACK)
+            elif abs(angle - stow) > NEAR_STOW:
+                self._happen(Happening.STOPPED_SHORT_OF_STOW)
+        if self.condition not in LEFT_ALONE:
+            self._in_place = (now, report.angle)
+            self._happen(Happening.STOPPED)
+
+    def _read_under_order(self, order: Order, report: Telemetry, now: float) -> None:
+        learning, settings = self.learning, self._settings
+        noise, speed = learning.noise, learning.sure_speed
+        if (order.from_rest or self.phase is Phase.TRAVELLING) and self._stows_itself(order, report, now):
+            return
+        if self.phase is Phase.ORDERED:
+            if not order.is_taken(report, noise, now):
+                if now - order.given_at >= settings.setpoint_ttl_seconds:
+                    self._give_up(blame=not self._around.setpoints_doubted)
+                return
+            self._in_place = self._in_place if order.from_rest else (now, report.angle)
+            self._happen(Happening.ORDER_TAKEN)
+        if order.has_stopped(report, noise, speed, settings.angle_tolerance, now):
+            self._come_to_rest(order, report, now)
+        elif verdict := order.progress(report, noise, speed, settings.setpoint_ttl_seconds, now):
+            self._happen(verdict)
+            if verdict is Happening.NO_PROGRESS:
+                self._give_up(blame=True)
+
+    def _give_up(self, blame: bool) -> None:
+        self.learning.forget_ignored()
+        if blame:
+            self._happen(Happening.NO_PROGRESS)
+        self.withdraw()
+
+    def _come_to_rest(self, order: Order, report: Telemetry, now: float) -> None:
+        self._rest = Rest(report.angle, self.learning.noise, now, order.landing, self.learning.landing_doubt)
+        self._in_place, self._moving = (now, report.angle), False
+        self._landing_unmeasured = order.from_rest and order.setpoint.mode == "track" and not order.late
+        self._happen(Happening.STOPPED)
+        if order.has_ended_well(report.angle, self.learning.sure_speed, now):
+            self._happen(Happening.MOVED_WELL)
+        if speed := order.measured_speed():
+            self.learning.note_speed(speed)
+        self._notice_ignored(order)
+
+    def _read_at_rest(self, report: Telemetry, now: float) -> None:
+        rest, learning = self._rest, self.learning
+        fits = not report.moving and rest.fits(report.angle)
+        if rest.strays and (fits or (report.angle - rest.centre) * (rest.strays[0][1] - rest.centre) < 0):
+            # They have not persisted. One alone is a glitch, which should not count as noise.
+            for _, angle in rest.strays:
+                if len(rest.strays) > 1 or abs(angle - rest.mean) < MOST_MISS:
+                    self._add_to_rest(angle)
+            rest.strays, self._stowing_reports = [], 0
+            self._happen(Happening.RETURNED)
+        if fits:
+            self._add_to_rest(report.angle)
+            rest.centre_if_due(learning.noise, now)
+            self._in_place = (now, rest.mean)
+            if self._landing_unmeasured and self.order:
+                self._notice_ignored(self.order)
+            if self.condition is Condition.SLIPPING and now - rest.since >= STEADY_SECONDS:
+                self._slipped = 0.0
+                self._happen(Happening.HELD_STEADY)
+            return
+        rest.strays.append((now, report.angle))
+        self._happen(Happening.STRAYED)
+        if not self._stows_itself(None, report, now) and rest.has_slipped():
+            self._note_slip(report.angle - rest.centre, report.angle, now)
+
+    def _add_to_rest(self, angle: float) -> None:
+        square = self._rest.add(angle)
+        if self.condition is Condition.SOUND:
+            self.learning.note_noise(square, self._around.calm)
+
+    def _note_slip(self, degrees: float, angle: float, now: float) -> None:
+        """Slips add up with their signs, so that a slow sway cancels and a steady creep does not."""
+        if degrees * self._slipped < 0 and abs(degrees) < MOST_MISS:  # it has come back, as sway does
+            self.learning.note_noise(degrees**2, calm=False)
+        else:
+            self.learning.limit_noise(self._rest.noise_before)
+        fading = math.exp(-max(now - self._slipped_at, 0.0) / SLIP_MEMORY_SECONDS)
+        self._slipped, self._slipped_at = self._slipped * fading + degrees, now
+        self.order, self._landing_unmeasured, self.ignored_order = None, False, False
+        self._rest, self._in_place = Rest(angle, self.learning.noise, now), (now, angle)
+        self._happen(Happening.RETURNED)
+        if abs(self._slipped) > MOST_SLIP + 3 * math.sqrt(self.learning.noise_variance):
+            self._happen(Happening.SLIPPED_FAR)
+
+    def _toward_stow(self, start: float, end: float) -> float:
+        return abs(start - self._spec.stow_angle) - abs(end - self._spec.stow_angle)
+
+    def _stows_itself(self, order: Order | None, report: Telemetry, now: float) -> bool:
+        """Whether the drive has been running toward stow, at a motor's speed, beyond anything it was told."""
+        since, start = self._in_place
+        degrees = self._toward_stow(start, report.angle)
+        if order and (degrees <= 0 or self._toward_stow(order.landing, report.angle) <= 0):
+            self._in_place, self._stowing_reports = (now, report.angle), 0
+            return False
+        at_stow = abs(report.angle - self._spec.stow_angle) <= MOST_MISS
+        fast = at_stow or degrees >= STOWING_SPEED * self.learning.sure_speed * (now - since)
+        if (
+            degrees < STOWING + 3 * self.learning.noise
+            or not fast
+            or (order and order.setpoint.mode == "stow")
+        ):
+            return False
+        self._stowing_reports += 1
+        if self._stowing_reports < 2 and not report.moving:
+            return False
+        self._left_at, self._stowing_reports = start, 0
+        if not self._around.heartbeat_doubted and abs(now - report.time) < WRONG_CLOCK_SECONDS:
+            self._happen(Happening.RAN_TO_STOW)
+        self.withdraw()
+        return True
+
+    def _notice_ignored(self, order: Order) -> None:
+        if not self._landing_unmeasured:
+            return
+        expected = abs(order.landing - order.origin)
+        unsure = 4 * math.sqrt(1.5 * self._rest.variance(self.learning.noise**2))
+        if self._has_stayed(order) and expected - abs(self._rest.mean - order.origin) > unsure + 0.1:
+            self.learning.note_ignored(order.distance)
+            self._landing_unmeasured, self.ignored_order = False, True
+
+    def _has_stayed(self, order: Order) -> bool:
+        return abs(self._rest.mean - order.origin) < 0.3 * abs(order.landing - order.origin)
+
+    def _measure_landing(self) -> None:
+        """As late as can be, when the whole rest has been averaged."""
+        order, rest = self.order, self._rest
+        if self._landing_unmeasured and order and not self._has_stayed(order):
+            beyond = (rest.mean - order.setpoint.angle) * math.copysign(
+                1, order.setpoint.angle - order.origin
+            )
+            self.learning.note_landing(order.distance, beyond, rest.variance(self.learning.noise_variance))
+        self._landing_unmeasured = False

@@ -1,0 +1,1 @@
+"""Shadow mode: how the plant's own tracker compares with Sunstep."""
