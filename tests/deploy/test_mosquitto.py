@@ -18,19 +18,23 @@ from sunstep.service.mqtt.inbox import LIMITS
 
 CONTROLS = ["heartbeat", "heartbeat/north", "sca/sca-0001/setpoint", "sca/sca-0002/setpoint"]
 REPORTS = ["status", "status/north", "sca/sca-0001/plan", "command/reply", "rejected", "claim"]
-STANDBY = ["standby/status", "standby/status/north", "standby/rejected"]
+STANDBY = ["standby/status", "standby/status/north", "standby/rejected", "standby/handover/-all/holds"]
 SHADOW = ["shadow/status", "shadow/heartbeat/north", "shadow/sca/sca-0001/setpoint", "shadow/command/reply"]
 TELEMETRY = ["sca/sca-0001/telemetry", "sca/sca-0002/telemetry"]
-INPUTS = ["forecast", "weather", "interlock", "command", "clock"]
+READINGS = ["weather", "interlock", "fluid"]
+FORECASTS = ["forecast", "shadow/forecast"]
+INPUTS = [*READINGS, *FORECASTS, "command", "shadow/command", "clock"]
 TOPICS = CONTROLS + REPORTS + STANDBY + SHADOW + TELEMETRY + INPUTS
 WRITES = {
     "controller": CONTROLS + REPORTS + STANDBY,
-    "shadow": SHADOW,
-    "operator": ["command"],
-    "forecast": ["forecast"],
+    "shadow": [*SHADOW, "shadow/forecast", "shadow/command"],
+    "operator": ["command", "shadow/command"],
+    "forecast": FORECASTS,
     "weather": ["weather"],
     "interlock": ["interlock"],
-    "gateway": TELEMETRY,
+    "fluid": ["fluid"],
+    "gateway": TELEMETRY + READINGS,
+    "gateway-read-only": TELEMETRY + READINGS,
     "sca-0001": ["sca/sca-0001/telemetry"],
 }
 
@@ -84,7 +88,8 @@ def test_each_role_writes_and_reads_only_its_own_topics(broker):
     reads = {user: {topic for topic, *_ in client.heard} for user, client in clients.items()}
     assert reads["sca-0001"] == {"heartbeat", "heartbeat/north", "sca/sca-0001/setpoint"}
     assert reads["gateway"] == {*CONTROLS, "rejected"}
-    for sender in ("forecast", "weather", "interlock"):
+    assert reads["forecast"] == {"heartbeat", "heartbeat/north", "rejected", *FORECASTS}
+    for sender in (*READINGS, "gateway-read-only"):
         assert reads[sender] == {"heartbeat", "heartbeat/north", "rejected"}
     assert reads["controller"] == reads["shadow"] == set(TOPICS) - {"clock"}
 

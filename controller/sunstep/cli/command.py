@@ -4,7 +4,7 @@ import asyncio
 import time
 import uuid
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
@@ -27,10 +27,33 @@ class Order(StrEnum):
     lockout = "lockout"
     unlock = "unlock"
     band = "band"
+    reset_pointing = "reset_pointing"
+    forget_senders = "forget_senders"
+
+
+def _order(text: str) -> Order:
+    try:
+        return Order(text.replace("-", "_"))
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not one of {', '.join(Order)}") from None
+
+
+class Outcome(NamedTuple):
+    replies: list["ReplyMessage"]
+    topic: str
+    came_back: bool  # the command itself, which shows that the broker passed it on
+    refusal: str | None  # by the broker
 
 
 def command(
-    mode: Annotated[Order, typer.Argument(help="auto ends a hold; only unlock ends a lockout.")],
+    mode: Annotated[
+        Order,
+        typer.Argument(
+            parser=_order,
+            metavar="MODE",
+            help=f"One of {', '.join(Order)}. auto ends a hold; only unlock ends a lockout.",
+        ),
+    ],
     config: ConfigOption = DEFAULT_CONFIG,
     sca: Annotated[
         list[str] | None, typer.Option(metavar="ID", help="Only this SCA. May be repeated.")
@@ -64,7 +87,8 @@ def command(
         )
     except ValidationError as error:
         raise InputError(explain(error)) from None
-    replies = asyncio.run(_ask(settings, message))
+    outcome = asyncio.run(_ask(settings, message))
+    replies = outcome.replies
     for reply in replies:
         source = f"{reply.subfield}: " if reply.subfield else ""
         if not reply.ok:
@@ -74,36 +98,65 @@ def command(
         if reply.error:
             warn(reply.error)
     if not replies:
-        err.print(f"no answer; is a controller for the site {settings.site.name!r} running?", style="red")
+        err.print(_no_answer(settings, outcome), style="red")
     if not replies or not all(reply.ok for reply in replies):
         raise typer.Exit(1)
 
 
-async def _ask(config: "Config", message: "CommandMessage") -> list["ReplyMessage"]:
+def _no_answer(config: "Config", outcome: Outcome) -> str:
+    from sunstep.service.mqtt.readback import login_of
+
+    may_write = f"its ACL lets {login_of(config.mqtt.username)} write {outcome.topic}"
+    if outcome.refusal:
+        return f"not sent: the broker refuses the command ({outcome.refusal}); check that {may_write}"
+    controller = "shadow controller" if config.control.shadow else "controller"
+    text = f"no answer; is a {controller} for the site {config.site.name!r} running?"
+    if not outcome.came_back:
+        text += f" The broker may have dropped the command; check that {may_write}."
+    if config.control.shadow:
+        return f"{text} The command was not sent to the live field."
+    return (
+        f"{text} If only the answer was lost, the command may still have been obeyed; see `sunstep status`."
+    )
+
+
+async def _ask(config: "Config", message: "CommandMessage") -> Outcome:
     """Commands are safe to repeat, so an unanswered one is sent again."""
     from contextlib import suppress
 
-    from sunstep.service.mqtt.broker import connect, subscribe
+    from sunstep.service.mqtt.broker import BrokerError, connect, subscribe, try_subscribe
     from sunstep.service.mqtt.messages import ReplyMessage, decode
     from sunstep.service.mqtt.plant_time import plant_time
     from sunstep.service.mqtt.topics import Topics
 
     topics = Topics(config, "shadow" if config.control.shadow else None)
+    topic = topics.shadow_command if config.control.shadow else topics.command
     message = message.model_copy(update={"time": await plant_time(config)})
+    payload = message.model_dump_json(exclude_none=True).encode()
     replies: list[ReplyMessage] = []
-    async with connect(config.mqtt, "operator") as client:
-        await subscribe(client, [topics.reply])
-        for _ in range(TRIES):
-            with suppress(TimeoutError):
-                async with asyncio.timeout(WAIT_SECONDS):
-                    await client.publish(topics.command, message.model_dump_json(exclude_none=True), qos=1)
-                    async for received in client.messages:
-                        with suppress(InputError):
-                            reply = decode(ReplyMessage, bytes(received.payload))
-                            replies += [reply] if reply.id == message.id else []
-                        # Where several controllers share the site, each answers for its own part.
-                        if replies and not replies[0].subfield:
-                            break
-            if replies:
-                break
-    return replies
+    came_back = sent = False
+    try:
+        async with connect(config.mqtt, "operator") as client:
+            await subscribe(client, [topics.reply])
+            await try_subscribe(client, [topic])
+            for _ in range(TRIES):
+                client.send(topic, payload)
+                sent = True
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(WAIT_SECONDS):
+                        async for received in client.messages:
+                            came_back |= received.payload == payload
+                            with suppress(InputError):
+                                reply = decode(ReplyMessage, bytes(received.payload))
+                                replies += [reply] if reply.id == message.id else []
+                            # Where several controllers share the site, each answers for its own part.
+                            if replies and not replies[0].subfield:
+                                break
+                if replies or client.refused:
+                    break
+    except BrokerError as error:
+        if not sent:
+            raise
+        if not replies:
+            raise BrokerError(f"{error}; the command was sent, and may still have been obeyed") from None
+    return Outcome(replies, topic, came_back, client.refused.get(topic))

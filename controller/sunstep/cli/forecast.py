@@ -32,9 +32,9 @@ def show(file: File, config: ConfigOption = DEFAULT_CONFIG, *, reader: DniReader
     series = reader.read(file, load_config(config).site).series
     stamp = lru_cache(1)(iso)  # an end is nearly always the next start
     rows = zip(
-        map(stamp, series.starts.tolist()),
-        map(stamp, series.ends.tolist()),
-        series.dni.round(6).tolist(),
+        map(stamp, map(float, series.starts)),
+        map(stamp, map(float, series.ends)),
+        map(float, series.dni.round(6)),
         strict=True,
     )
     write_csv(sys.stdout, ["start", "end", "dni"], rows)
@@ -43,7 +43,7 @@ def show(file: File, config: ConfigOption = DEFAULT_CONFIG, *, reader: DniReader
 @app.command()
 @with_dni_options
 def publish(file: File, config: ConfigOption = DEFAULT_CONFIG, *, reader: DniReader) -> None:
-    """Send a file, from now onward, to the controller as a retained forecast."""
+    """Send a file, from now onward, to the controller as a retained forecast. Exits with an error if it is dropped."""
     from sunstep.config.load import load_config
 
     settings = load_config(config)
@@ -53,8 +53,9 @@ def publish(file: File, config: ConfigOption = DEFAULT_CONFIG, *, reader: DniRea
 async def _publish(config: "Config", content: "DniFile", file: Path) -> None:
     from sunstep.forecast.readers.message import MAX_SPAN, encode_forecast
     from sunstep.forecast.series import Forecast
-    from sunstep.service.mqtt.broker import ANSWER_SECONDS, BrokerError, connect
+    from sunstep.service.mqtt.access import Fate, deliver
     from sunstep.service.mqtt.plant_time import plant_time
+    from sunstep.service.mqtt.readback import login_of
     from sunstep.service.mqtt.topics import Topics
 
     now, series = await plant_time(config), content.series
@@ -67,13 +68,22 @@ async def _publish(config: "Config", content: "DniFile", file: Path) -> None:
     if ahead.ends[-1] < series.ends[-1]:
         warn(f"{file}: only the next {MAX_SPAN / DAY - 1:g} days are published")
     issued_at = min(content.forecasts[-1].issued_at, now) if content.forecasts else now
-    topic, payload = Topics(config).forecast, encode_forecast(Forecast(round(issued_at, 3), ahead))
-    async with connect(config.mqtt, "forecast") as client:
-        try:
-            async with asyncio.timeout(ANSWER_SECONDS):
-                await client.publish(topic, payload, qos=1, retain=True)
-        except TimeoutError:
-            raise BrokerError(
-                "the broker did not confirm the forecast; check its limit on message size"
-            ) from None
-    out.print(f"published {iso(ahead.starts[0])} to {iso(ahead.ends[-1])} on {topic}", soft_wrap=True)
+    payload = encode_forecast(Forecast(round(issued_at, 3), ahead))
+    topic = Topics(config).shadow_forecast if config.control.shadow else Topics(config).forecast
+    delivery = await deliver(config, "forecast", {topic: payload}, retain=True)
+    fate, login = delivery.fates[topic], login_of(config.mqtt.username)
+    if fate is Fate.DROPPED:
+        raise InputError(
+            f"the broker dropped the forecast; check that its ACL lets {login} write {topic}, "
+            f"and that it takes a message of {len(payload):,} bytes"
+        )
+    what = f"{iso(ahead.starts[0])} to {iso(ahead.ends[-1])} on {topic}"
+    if fate is Fate.UNKNOWN:
+        out.print(f"sent {what}, but it could not be confirmed", soft_wrap=True)
+        warn(
+            f"the broker's ACL does not let {login} read {topic}; if it may not write it either, it was dropped"
+        )
+    else:
+        out.print(f"published {what}", soft_wrap=True)
+    if not delivery.retains:
+        warn("the broker retains no messages, so only a controller that is running now gets the forecast")

@@ -18,8 +18,6 @@ def _check_prefix(prefix: str) -> str:
 def _check_client_id(client_id: str) -> str:
     if not client_id.isprintable():
         raise ValueError("it may hold no control character")
-    if any(brace in client_id.replace("{purpose}", "").replace("{unique}", "") for brace in "{}"):
-        raise ValueError("the only placeholders are {purpose} and {unique}")
     return client_id
 
 
@@ -63,7 +61,11 @@ class Mqtt(Section):
     client_id: Annotated[str, Field(min_length=1, max_length=128), AfterValidator(_check_client_id)] = (
         "sunstep"
     )
-    """how client ids start; or a whole id, in which {purpose} and {unique} are filled in"""
+    """how client ids start; each connection adds its purpose and a random part"""
+    exact_client_id: bool = False
+    """use client_id as it stands, on one connection; every other program then needs an id of its own"""
+    retain: bool = True
+    """false for a broker that takes no retained messages, where Sunstep does not find that out by itself"""
 
     @property
     def secure(self) -> bool:

@@ -1,37 +1,23 @@
 """One connection to the broker, with TLS, login, and errors that name their cause."""
 
 import asyncio
-import math
 import secrets
-import socket
 import ssl
-import struct
-from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager, suppress
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Sequence
+from contextlib import asynccontextmanager, contextmanager, suppress
+from dataclasses import replace
 
 import aiomqtt
 
 from sunstep.config.mqtt import Mqtt
-from sunstep.errors import InputError
+from sunstep.service.mqtt.client import BrokerError, Client
+from sunstep.service.mqtt.diagnosis import LOGIN_FAILURES, explain, hung_up, refusal
 from sunstep.tables import read_text
 
-KEEPALIVE_SECONDS = 3  # a hung connection is given up after two of these
+__all__ = ["BrokerError", "Client", "connect", "credentials", "subscribe", "try_subscribe", "until_lost"]
+
 ANSWER_SECONDS = 5.0
-
-
-class BrokerError(InputError):
-    """The broker cannot be reached, refuses us, or was lost."""
-
-
-class _Client(aiomqtt.Client):
-    def abort(self) -> None:
-        """Drop the connection with no goodbye: the broker sends our will, and unsent data is thrown away."""
-        if not self._disconnected.cancel() and not self._disconnected.cancelled():
-            self._disconnected.exception()  # seen, so that asyncio does not report it
-        if isinstance(connection := self._client.socket(), socket.socket):
-            with suppress(OSError):
-                connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
-            self._client._sock_close()
+GOODBYE_SECONDS = 1.0
 
 
 def credentials(settings: Mqtt) -> tuple[str | None, ssl.SSLContext | None]:
@@ -62,78 +48,95 @@ async def connect(
     instance: str | None = None,
     will: aiomqtt.Will | None = None,
     on_message: Callable[[aiomqtt.Message], None] | None = None,
-) -> AsyncIterator[aiomqtt.Client]:
+) -> AsyncIterator[Client]:
     """A new client for each connection, since a reused one replays what it could not send before.
 
     `on_message` gets each message as it is read, in place of `client.messages`, whose queue has no bound.
     """
+    password, tls = credentials(settings)
+    identifier = settings.client_id
+    if not settings.exact_client_id:
+        identifier += f"-{purpose}-{instance or secrets.token_hex(4)}"  # equal ids evict each other
 
-    class Direct(asyncio.Queue[aiomqtt.Message]):
-        def put_nowait(self, item: aiomqtt.Message) -> None:
-            if on_message is None:
-                super().put_nowait(item)
-            else:
-                on_message(item)
-
-    password, context = credentials(settings)
-    client = _Client(
-        settings.host,
-        settings.port,
-        username=settings.username,
-        password=password,
-        identifier=f"sunstep-{purpose}-{instance or secrets.token_hex(4)}",  # equal ids evict each other
-        tls_context=context,
-        will=will,
-        keepalive=KEEPALIVE_SECONDS,
-        queue_type=Direct,
-        timeout=math.inf,  # aiomqtt's own timeouts can swallow a cancellation on Python 3.11
-        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-    )
-    client.pending_calls_threshold = 1000
-    broker = f"the broker at {settings.host}:{settings.port}"
-    try:
+    async def log_in(will: aiomqtt.Will | None) -> Client:
+        client = Client(settings, identifier, password, tls, will, on_message)
         try:
             async with asyncio.timeout(ANSWER_SECONDS):
-                await client.__aenter__()
-        except (aiomqtt.MqttError, TimeoutError, ValueError) as error:
-            raise BrokerError(f"cannot connect to {broker}: {_explain(error, settings)}") from None
-        try:
-            yield client
-        except aiomqtt.MqttError as error:
-            raise BrokerError(f"lost {broker}: {error.__cause__ or error}") from None
-        with suppress(TimeoutError, aiomqtt.MqttError):
-            async with asyncio.timeout(1):
-                await client.__aexit__(None, None, None)
+                await client.log_in()
+        except BaseException:
+            client.abort()
+            raise
+        return client
+
+    broker = f"the broker at {settings.host}:{settings.port}"
+    try:
+        if will and will.retain:
+            client = await _retaining_if_possible(log_in, will, settings.retain)
+        else:
+            client = await log_in(will)
+    except LOGIN_FAILURES as error:
+        cause = await explain(error, settings, identifier, tls)
+        raise BrokerError(f"cannot connect to {broker}: {cause}") from None
+    try:
+        yield client
+        await _log_out(client)
+    except aiomqtt.MqttError as error:
+        raise BrokerError(f"lost {broker}: {error.__cause__ or error}") from None
     finally:
         client.abort()
 
 
-async def subscribe(client: aiomqtt.Client, topics: list[str], qos: int = 1) -> None:
+async def _retaining_if_possible(
+    log_in: Callable[[aiomqtt.Will], Awaitable[Client]], will: aiomqtt.Will, wanted: bool
+) -> Client:
+    """A broker that retains nothing refuses a retained will. Under MQTT 3.1.1 it can only hang up."""
+    unretained = replace(will, retain=False)
+    if wanted:
+        with _unless_about_retain():
+            return await log_in(will)
+        await _log_out(await log_in(unretained))
+        with _unless_about_retain():  # once more, since a broker that was just starting hangs up too
+            return await log_in(will)
+    return await log_in(unretained)
+
+
+@contextmanager
+def _unless_about_retain() -> Iterator[None]:
+    try:
+        yield
+    except LOGIN_FAILURES as error:
+        if not hung_up(error) and refusal(error) != "Retain not supported":
+            raise
+
+
+async def _log_out(client: Client) -> None:
+    try:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(GOODBYE_SECONDS):
+                await client.log_out()
+    finally:
+        client.abort()
+
+
+async def try_subscribe(client: Client, topics: Sequence[str], qos: int = 1) -> list[str]:
+    """Subscribe, and return the topics that the broker refuses."""
+    if not topics:
+        return []
     try:
         async with asyncio.timeout(ANSWER_SECONDS):
-            granted = await client.subscribe([(topic, qos) for topic in topics])
+            granted = await client.answer(client.subscribe([(topic, qos) for topic in topics]))
     except TimeoutError:
         raise BrokerError("the broker does not answer a subscription") from None
-    for topic, code in zip(topics, granted, strict=True):
-        if getattr(code, "is_failure", False):
-            raise BrokerError(f"the broker refuses a subscription to {topic}; check its ACL")
-
-
-async def until_lost(client: aiomqtt.Client) -> None:
-    """Raise BrokerError when a client with `on_message` loses its connection."""
-    try:
-        await anext(client.messages)
     except aiomqtt.MqttError as error:
-        raise BrokerError(f"lost the broker: {error.__cause__ or error}") from None
+        raise BrokerError(f"lost the broker: {error}") from None
+    return [topic for topic, code in zip(topics, granted, strict=True) if getattr(code, "is_failure", False)]
 
 
-def _explain(error: Exception, settings: Mqtt) -> str:
-    text = str(error)
-    if isinstance(error, TimeoutError):
-        advice = "it asks for a client certificate" if settings.secure else "it expects TLS (mqtt.tls)"
-        return f"no answer to our login; check whether {advice}"
-    if "CERTIFICATE_VERIFY_FAILED" in text:
-        return f"its certificate is not trusted; check mqtt.ca_file and mqtt.host ({text})"
-    if "authorized" in text.lower() or "password" in text.lower():
-        return "it refuses the login; check mqtt.username and the password"
-    return text
+async def subscribe(client: Client, topics: Sequence[str], qos: int = 1) -> None:
+    if refused := await try_subscribe(client, topics, qos):
+        raise BrokerError(f"the broker refuses a subscription to {refused[0]}; check its ACL")
+
+
+async def until_lost(client: Client) -> None:
+    """Raise BrokerError when the connection is lost."""
+    raise BrokerError(f"lost the broker: {await asyncio.shield(client.lost)}")

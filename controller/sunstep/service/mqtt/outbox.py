@@ -6,12 +6,10 @@ from collections.abc import Callable, Hashable
 from enum import IntEnum
 from typing import NamedTuple
 
-import aiomqtt
-
-from sunstep.service.mqtt.broker import BrokerError
+from sunstep.service.mqtt.client import Client
 from sunstep.service.mqtt.messages import Message
 
-WORKERS = 20  # as many as paho keeps in flight; one task for each message would stall the event loop
+WORKERS = 1  # tasks that run `Outbox.work`
 
 
 class Priority(IntEnum):
@@ -30,17 +28,16 @@ class Outgoing(NamedTuple):
 class Outbox:
     def __init__(self) -> None:
         self._queues: list[OrderedDict[Hashable, Outgoing]] = [OrderedDict() for _ in Priority]
-        self._filled = asyncio.Event()
-        self._sending = 0
+        self._wake = asyncio.Event()  # there is a new message, or room for one
         self.drained = asyncio.Event()
         self.drained.set()
 
     def put(self, queue: Priority, outgoing: Outgoing, key: Hashable = None, first: bool = False) -> None:
-        """A outgoing replaces one with the same `key` that is still waiting. The key defaults to the topic."""
+        """A message replaces one with the same `key` that is still waiting. The key defaults to the topic."""
         key = outgoing.topic if key is None else key
         self._queues[queue][key] = outgoing
         self._queues[queue].move_to_end(key, last=not first)
-        self._filled.set()
+        self._wake.set()
         self.drained.clear()
 
     def waiting(self, queue: Priority) -> int:
@@ -58,20 +55,18 @@ class Outbox:
                 return queue.popitem(last=False)[1]
         return None
 
-    async def work(self, client: aiomqtt.Client) -> None:
-        """Publish for ever. Run `WORKERS` of these."""
+    async def work(self, client: Client, on_sent: Callable[[str, bytes], None] | None = None) -> None:
+        """Publish for ever. `on_sent` is told each topic and payload."""
+        client.on_confirmed = self._wake.set
         while True:
-            if (outgoing := self.take()) is None:
-                if not self._sending:
-                    self.drained.set()
-                self._filled.clear()
-                await self._filled.wait()
-                continue
-            if (message := outgoing.write()) is not None:
-                self._sending += 1
-                try:
-                    await client.publish(outgoing.topic, message.encode(), outgoing.qos, outgoing.retain)
-                except aiomqtt.MqttError as error:
-                    raise BrokerError(f"lost the broker: {error}") from None
-                finally:
-                    self._sending -= 1
+            while client.has_room and (outgoing := self.take()):
+                if (message := outgoing.write()) is not None:
+                    text = message if isinstance(message, str) else message.encode()
+                    payload = text.encode()
+                    client.send(outgoing.topic, payload, outgoing.qos, outgoing.retain)
+                    if on_sent:
+                        on_sent(outgoing.topic, payload)
+            if not client.unconfirmed:
+                self.drained.set()
+            self._wake.clear()
+            await self._wake.wait()

@@ -15,6 +15,7 @@ class Topics:
         self.fluid = f"{root}/fluid"
         self.command = f"{root}/command"
         self.claim = f"{root}/claim"
+        self.gateway_claim = f"{root}/gateway/claim"
         self.clock = f"{root}/clock"
         # Each part is retained one level below. It lies where an ACL lets every standby write.
         self.handover = f"{root}/standby/handover/{config.field.subfield or WHOLE_SITE}"
