@@ -15,6 +15,7 @@ from sunstep.pointing.beams import MISS_STEP, WIDTH_STEP
 TICK = 5.0  # seconds
 LAG = 12.0  # seconds assumed for a sensor in its well and the receiver's wall together
 STIRRED_ODDS = 0.5  # the stirred volume assumed, over the plug's
+SMOOTHING = 0.7  # share of a correction that is kept from one tick to the next
 LOSS = 0.05  # of a receiver, as a share of the light at FULL_SUN
 FULL_SUN = 900.0  # W/m²
 
@@ -31,7 +32,7 @@ class LoopModel(NamedTuple):
     curves: Floats  # by SCA, width and miss
     heating: Floats  # by SCA: K/s at FULL_SUN, with the assumed inertia
     transits: Floats  # by SCA: seconds that heat takes to pass it, as first guessed
-    flow: Floats  # by tick, over its mean
+    flow: Floats  # by tick, over its mean, and as late as the sensors show its effect
     places: Floats  # of the sensors, rising
     firsts: Ints  # where each sensor's readings start in the arrays below, and where the last one's end
     ticks: Floats  # the time of each reading
@@ -47,14 +48,12 @@ def residuals(model: LoopModel, trials: Floats) -> tuple[Floats, Floats]:
     ripples = np.empty((len(trials), len(model.ticks)))
     means = np.empty((len(trials), len(model.places)))
     usual, heat = np.empty((scas, ticks)), np.empty(ticks)
-    flow, fluid, scratch = np.empty(ticks), np.empty(ticks), np.empty((3, ticks))
+    fluid, scratch = np.empty(ticks), np.empty((3, ticks))
     for sca in range(scas):
         _absorb(model, trials[0], sca, usual[sca])
     for row in range(len(trials)):
         trial = trials[row]
-        for tick in range(ticks):
-            flow[tick], fluid[tick] = model.flow[tick], 0.0
-        _delay(flow, LAG * np.exp(trial[SENSOR_LAG]))
+        fluid[:] = 0.0
         stirred = 1 - 1 / (1 + STIRRED_ODDS * np.exp(trial[MIXING]))
         place, sensor = 0.0, 0
         for sca in range(scas):
@@ -69,10 +68,10 @@ def residuals(model: LoopModel, trials: Floats) -> tuple[Floats, Floats]:
                 stop = min(model.places[sensor], sca + 1.0)
                 if stop > place:
                     own = heat if changed else usual[sca]
-                    _carry(fluid, own, rate, flow, transit * (stop - place), stirred, scratch)
+                    _carry(fluid, own, rate, model.flow, transit * (stop - place), stirred, scratch)
                     place = stop
                 if model.places[sensor] == place:
-                    means[row, sensor] = _compare(model, sensor, fluid, ripples[row])
+                    means[row, sensor] = _compare(model, sensor, fluid, ripples[row], scratch[0])
                     sensor += 1
     return ripples, means
 
@@ -141,7 +140,7 @@ def _carry(
 
 
 @compiled
-def _compare(model: LoopModel, sensor: int, fluid: Floats, ripples: Floats) -> float:
+def _compare(model: LoopModel, sensor: int, fluid: Floats, ripples: Floats, correction: Floats) -> float:
     """Fill in a sensor's ripples, set `fluid` right by its readings, and return their mean residual."""
     first, end = model.firsts[sensor], model.firsts[sensor + 1]
     total = 0.0
@@ -153,9 +152,16 @@ def _compare(model: LoopModel, sensor: int, fluid: Floats, ripples: Floats) -> f
         while reading < end - 2 and model.ticks[reading + 1] < tick:
             reading += 1
         share = (tick - model.ticks[reading]) / (model.ticks[reading + 1] - model.ticks[reading])
-        fluid[tick] += ripples[reading] + min(max(share, 0.0), 1.0) * (
+        correction[tick] = ripples[reading] + min(max(share, 0.0), 1.0) * (
             ripples[reading + 1] - ripples[reading]
         )
+    # Smoothed both ways, or the fit would choose a loop that smears ripples, just to be rid of this sensor's noise.
+    for tick in range(1, len(fluid)):
+        correction[tick] += (correction[tick - 1] - correction[tick]) * SMOOTHING
+    level = correction[-1]
+    for tick in range(len(fluid) - 1, -1, -1):
+        level = correction[tick] + (level - correction[tick]) * SMOOTHING
+        fluid[tick] += level
     level, trend = ripples[first], 0.0
     for reading in range(first, end):
         ripple = ripples[reading] - level

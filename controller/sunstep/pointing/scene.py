@@ -9,7 +9,7 @@ from sunstep.arrays import Bools, Floats
 from sunstep.physics.collector import Collector
 from sunstep.pointing.beams import MISSES, WIDTHS, curves_of
 from sunstep.pointing.fit import Problem
-from sunstep.pointing.heat import FULL_SUN, LOSS, TICK, LoopModel
+from sunstep.pointing.heat import FULL_SUN, LAG, LOSS, TICK, LoopModel
 from sunstep.pointing.holds import Holds, find_holds
 from sunstep.pointing.records import Response
 from sunstep.pointing.spans import STALE, Readings, Span
@@ -66,7 +66,7 @@ def set_scene(span: Span) -> Scene:
     steady &= (light[0] > WEAK_LIGHT) & _calm(dni)
 
     if _covered(span.flow.times, clock).mean() > 0.8 and span.flow.values.mean() > 0:
-        flow = _smoothed(span.flow, clock, TICK)
+        flow = _smoothed(span.flow, clock - LAG * np.exp(span.known.response.lag.mean), 15.0)
         steady &= _calm(flow)
     else:  # a plant that holds its outlet temperature lets the flow follow the light
         flow = uniform_filter1d(np.maximum(light[0], WEAK_LIGHT) - LOSS, int(600 / TICK), mode="nearest")

@@ -10,6 +10,7 @@ FEWEST_READINGS = 15  # in a span
 FROZEN_SECONDS = 420.0  # about three moves, each of which should have changed the reading
 SPIKE = 8.0  # K from the readings on both sides; no fluid does that
 NOISY = 0.4  # K, one standard deviation: more than the ripple of a small offset
+SMOOTH_SECONDS = 10.0  # between readings, within which the fluid's temperature hardly bends
 NOISIER = 4.0  # times the quietest sensor of the loop, which clouds and rare reports affect alike
 BIAS = 3.0  # K by which two sound sensors may differ
 STRAY = 60.0  # K outside all the other sensors of its loop; more than one SCA can add
@@ -41,9 +42,13 @@ def plausible(readings: Readings) -> Readings:
 
 
 def noise_of(readings: Readings) -> float:
-    """K, one standard deviation, from how far each reading lies from the mean of its neighbours."""
+    """K, one standard deviation, from how far each reading lies from the mean of its neighbours.
+
+    It is played down for rare readings, between which the fluid itself changes.
+    """
     bends = np.sort(np.abs(np.diff(readings.values, 2)))
-    return float(bends[len(bends) * 2 // 3]) / np.sqrt(6).item()
+    gap = (readings.times[-1] - readings.times[0]) / len(readings)
+    return float(bends[len(bends) * 2 // 3] / np.sqrt(6) / max(gap / SMOOTH_SECONDS, 1.0))
 
 
 def odd_ones_out(sensors: dict[float, Readings]) -> dict[float, Obstacle]:
