@@ -68,8 +68,9 @@ class Actuator:
 
 
 def serve(actuator: Actuator, options: argparse.Namespace) -> None:
-    sca = f"sunstep/{options.site}/sca/{options.sca}"
-    heartbeat = f"sunstep/{options.site}/heartbeat" + (f"/{options.subfield}" if options.subfield else "")
+    root = f"{options.prefix}/{options.site}"
+    sca = f"{root}/sca/{options.sca}"
+    heartbeat = f"{root}/heartbeat" + (f"/{options.subfield}" if options.subfield else "")
     handlers = {f"{sca}/setpoint": actuator.on_setpoint, heartbeat: actuator.on_heartbeat}
     inbox: queue.SimpleQueue[mqtt.MQTTMessage] = queue.SimpleQueue()
 
@@ -107,6 +108,7 @@ def main() -> None:
     parser.add_argument("--site", required=True)
     parser.add_argument("--sca", required=True)
     parser.add_argument("--subfield")
+    parser.add_argument("--prefix", default="sunstep", help="as mqtt.topic_prefix")
     parser.add_argument("--host", default="127.0.0.1")
     parser.add_argument("--port", type=int, default=1883)
     parser.add_argument("--ca-file", help="turns TLS on")

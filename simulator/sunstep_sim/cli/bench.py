@@ -1,5 +1,9 @@
 """`sunstep-sim bench`: the benchmarks."""
 
+import logging
+from statistics import median
+from typing import Annotated
+
 import typer
 from rich.table import Column, Table
 
@@ -53,6 +57,26 @@ def solvers() -> None:
     if not agreed:
         err.print("error: a solver and its plain recurrence found different optima", style="red")
         raise typer.Exit(1)
+
+
+@app.command()
+def gateway(
+    scas: Annotated[int, typer.Option(min=1, max=5000, help="SCAs on Modbus TCP.")] = 624,
+    per_device: Annotated[int, typer.Option(min=1, help="SCAs on each device, which has its own port.")] = 4,
+    rounds: Annotated[int, typer.Option(min=1, help="Wind alarms to time.")] = 7,
+) -> None:
+    """A wind alarm through the controller and the gateway, beside as many bare pymodbus writes."""
+    from sunstep.service.logs import set_up_logs
+    from sunstep_sim.bench.gateway import measure
+
+    set_up_logs(logging.WARNING)
+    with progress("Benchmark", rounds) as show:
+        results = measure(scas, per_device, rounds, show)
+    headers = ("Alarm to last register", "Bare writes", "Ratio")
+    table = number_table(f"{scas} SCAs, {per_device} to a device", "Round", *headers)
+    for number, each in enumerate(results, 1):
+        table.add_row(str(number), duration(each.seconds), duration(each.bare_seconds), f"{each.ratio:.2f}")
+    out.print(table, f"Median ratio: {median(each.ratio for each in results):.2f}")
 
 
 def number_table(title: str, label: str, *headers: str) -> Table:

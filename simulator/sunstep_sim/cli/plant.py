@@ -34,9 +34,16 @@ def plant(
         str | None, typer.Option(metavar="TIME", help="ISO 8601; by default now, or the DNI file's start.")
     ] = None,
     seconds: Annotated[float | None, typer.Option(min=0, help="Stop after this much simulated time.")] = None,
+    modbus: Annotated[
+        bool,
+        typer.Option("--modbus", help="Present what [gateway] maps as Modbus devices, not on the broker."),
+    ] = False,
 ) -> None:
     """Simulate the drives, weather, interlocks and forecast feed on a broker, until stopped."""
+    from sunstep.gateway.layout import lay_out
     from sunstep.service.logs import log, set_up_logs
+    from sunstep_sim.modbus.plant import ModbusPlant
+    from sunstep_sim.modbus.server import serving
     from sunstep_sim.plant.feed import synthetic_forecast
     from sunstep_sim.plant.live import LivePlant
     from sunstep_sim.plant.plant import Plant
@@ -50,6 +57,9 @@ def plant(
         raise InputError(
             f'{config}: --speed, --lockstep and --start need source = "simulation" under [clock]'
         )
+    if modbus and lockstep:
+        raise InputError("--modbus cannot go with --lockstep: Modbus devices do not wait for the controller")
+    devices = lay_out(settings, field, config) if modbus else []
     script = load_scenario(scenario, field) if scenario else Scenario()
     real = script.real
     if forecast and real.forecast:
@@ -74,8 +84,13 @@ def plant(
     synthetic = not (real.forecast or real.weather)
     daily = (synthetic_forecast(sky, day) for day in count(sky.sun.day_of(begin)))
     forecasts = read_forecasts(forecast, settings.site, reader) if forecast else daily if synthetic else []
-    simulated = Plant([*field.scas, *field.others], sky, forecasts, script, begin)
+    simulated = (ModbusPlant if modbus else Plant)(
+        [*field.scas, *field.others], sky, forecasts, script, begin
+    )
     live = LivePlant(settings, simulated, begin, speed, lockstep)
+    presented = (
+        simulated.present(devices, script, lambda: live.now) if isinstance(simulated, ModbusPlant) else []
+    )
     set_up_logs()
     noted_at = begin
 
@@ -87,7 +102,8 @@ def plant(
             log.info("simulated time", time=iso(round(now)))
 
     async def run(stop: asyncio.Event) -> None:
-        await live.run(end, stop, keep_up)
+        async with serving(presented):
+            await live.run(end, stop, keep_up)
 
     until_signal(run)
     ended = min(live.now, end)

@@ -1,0 +1,64 @@
+"""`sunstep gateway`."""
+
+import asyncio
+from functools import partial
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from rich.table import Table
+
+from sunstep.cli.shell import DEFAULT_CONFIG, ConfigOption, err, load_plant, out, until_signal
+from sunstep.errors import InputError
+
+if TYPE_CHECKING:
+    from sunstep.gateway.survey import Survey
+
+
+def gateway(
+    config: ConfigOption = DEFAULT_CONFIG,
+    read_only: Annotated[bool, typer.Option("--read-only", help="Write nothing to any device.")] = False,
+    check: Annotated[
+        bool,
+        typer.Option("--check", help="Read every device once, show what was understood, and write nothing."),
+    ] = False,
+) -> None:
+    """Connect Modbus drives, PLCs and masts to the broker, until stopped. Stopping it stows the drives."""
+    if not (find_spec("pymodbus") and find_spec("serial")):
+        raise InputError("the gateway needs pymodbus and pyserial: pip install 'sunstep[modbus]'")
+    from sunstep.gateway.layout import lay_out
+    from sunstep.gateway.reload import Setup, serve
+    from sunstep.gateway.survey import survey
+    from sunstep.service.logs import set_up_logs
+
+    def load() -> Setup:
+        settings, field = load_plant(config)
+        if read_only:
+            settings = settings.changed(gateway={"read_only": True})
+        return settings, lay_out(settings, field, config)
+
+    settings, devices = load()
+    if check:
+        _show(asyncio.run(survey(devices, settings.safety.angle_tolerance)))
+    else:
+        set_up_logs()
+        until_signal(partial(serve, (settings, devices), load))
+
+
+def _show(surveys: list["Survey"]) -> None:
+    problems = []
+    for device, silence, findings in surveys:
+        if silence:
+            problems.append(f"{device.key}: {device}: {silence}")
+            continue
+        table = Table("Of", "Value", "Address", "Raw", "Understood as", box=None)
+        for finding in findings:
+            table.add_row(*finding[:-1], style="red" if finding.problem else None)
+        out.print(str(device), table, "")
+        problems += [finding.problem for finding in findings if finding.problem]
+    for problem in problems:
+        err.print(f"problem: {problem}", style="red")
+    answered = sum(not each.silence for each in surveys)
+    out.print(f"{answered} of {len(surveys)} devices answered. Nothing was written.")
+    if problems:
+        raise typer.Exit(1)

@@ -1,0 +1,1 @@
+"""The simulated plant as the Modbus devices that the [gateway] section describes."""
