@@ -14,38 +14,52 @@ from sunstep.physics.sun import SunTrack
 from sunstep.planning.day_plan import Move
 from sunstep.planning.daylight import working_hours
 from sunstep.times import MINUTE
-from sunstep_sim.plant.motion import Motion, Wear, on_encoder
+from sunstep_sim.plant.mechanism import Mechanism
+from sunstep_sim.plant.motion import Motion, Wear
 from sunstep_sim.plant.plant import Outcome
+from sunstep_sim.plant.scenario import Scenario
 from sunstep_sim.plant.sky import SAMPLE_SECONDS, Meter, Sky
 
 GATES = (1.0, 3.0, 6.0, 12.0, 25.0, 50.0, 100.0)  # W/m², tried in turn to tune the gated tracker
 
 
 class Day:
-    """One SCA under one day's sky."""
+    """One SCA under one day's sky, with the drive and the hidden misalignment that `scenario` gives it.
 
-    def __init__(self, sky: Sky, sca: Sca, day: int) -> None:
+    The trackers know the drive's mean speed and overshoot, as commissioned ones would. They know no more of
+    the SCA's alignment than `sca` says.
+    """
+
+    def __init__(self, sky: Sky, sca: Sca, day: int, scenario: Scenario | None = None) -> None:
         self.sky, self.sca, self.day = sky, sca, day
+        self._scenario = (scenario or Scenario()).model_copy(update={"start_angle": None})
         self.start, self.end = sky.sun.day_start(day), sky.sun.day_start(day + 1)
         self.meter = Meter(sky, self.start, self.end)
-        self._continuous_kwh = self.meter.continuous_kwh(sca)
-        self._slew_rate = sky.config.field.slew_rate
+        mechanism = self._follow(())
+        self._continuous_kwh = self.meter.continuous_kwh(mechanism.sca)
+        self._slew_rate = mechanism.rate
         self._hours = working_hours(sky.config, sky.sun.day(day))
         sun = self.meter.sun
         self._aim = sun.angle + sca.curve.best_error
         self._last_reading = sky.at(sun.times - MINUTE)
 
-    def motion(self, moves: Sequence[Move]) -> Motion:
-        motion = Motion(self.sca.stow_angle, self.start)
+    def _follow(self, moves: Sequence[Move]) -> Mechanism:
+        mechanism = self._scenario.mechanism(self.sca, self.sky.config.field.slew_rate, self.start)
+        overshoot = mechanism.model.overshoot
         for time, angle, mode in moves:
-            motion.turn(on_encoder(angle), self._slew_rate, time, mode)
-        return motion
+            if not overshoot or mode != "track":
+                mechanism.drive_to(angle, mode, time)
+            elif abs(distance := angle - mechanism.motion.angle(time)) > overshoot:
+                mechanism.drive_to(angle - overshoot * math.copysign(1, distance), mode, time)
+        return mechanism
+
+    def motion(self, moves: Sequence[Move]) -> Motion:
+        return self._follow(moves).motion
 
     def measure(self, moves: Sequence[Move]) -> Outcome:
-        motion = self.motion(moves)
-        return Outcome(
-            self.meter.kwh(self.sca, motion.angles(self.meter.times)), self._continuous_kwh, motion.wear
-        )
+        mechanism = self._follow(moves)
+        kwh = self.meter.kwh(mechanism.sca, mechanism.mirror_angles(self.meter.times))
+        return Outcome(kwh, self._continuous_kwh, mechanism.motion.wear)
 
     def continuous(self) -> Outcome:
         """The motor runs all day, so its starts say nothing about its wear."""

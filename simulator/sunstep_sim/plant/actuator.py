@@ -1,33 +1,36 @@
 """A simulated drive, which keeps the contract that real ones must keep."""
 
 import math
+from collections.abc import Mapping
 
 from sunstep.control.actions import Setpoint
 from sunstep.control.events import Telemetry
-from sunstep.physics.field import Sca
-from sunstep_sim.plant.motion import Motion, on_encoder
+from sunstep_sim.plant.faults import Fault
+from sunstep_sim.plant.mechanism import Mechanism
 
 
 class Actuator:
-    def __init__(
-        self, sca: Sca, slew_rate: float, encoder_step: float, patience: float, motion: Motion
-    ) -> None:
-        self.sca, self.motion = sca, motion
-        self._slew_rate, self._encoder_step, self._patience = slew_rate, encoder_step, patience
+    def __init__(self, mechanism: Mechanism, patience: float) -> None:
+        self.mechanism, self.sca, self.motion = mechanism, mechanism.sca, mechanism.motion
+        self._patience = patience  # seconds without a heartbeat
         self.seq: int | None = None
         self.orphaned = False  # the heartbeat has stopped
         self._heartbeat_due = math.inf
         self.goal: tuple[float, str] | None = None  # the angle and mode that it was last told, or chose
         self._driving_until = -math.inf
 
-        self.silent = False  # these four are scripted faults
+        self._faults: Mapping[str, Fault] = {}  # those in force, by kind; what follows comes from them
+        self.silent = False
+        self.local = False
         self.fault: str | None = None
-        self._stuck = False
-        self._drift = 0.0
+        self._held = False  # it cannot turn
+        self._drift = 0.0  # degrees a minute
 
     def take(self, setpoint: Setpoint, now: float) -> str | None:
         """Obey a setpoint, or say why not."""
         self.watch(now)
+        if self.local:
+            return "under local control"
         if now >= setpoint.expires_at:
             return "expired"
         if self.seq is not None and setpoint.seq <= self.seq:
@@ -50,39 +53,68 @@ class Actuator:
     def watch(self, now: float) -> None:
         if now >= self._heartbeat_due and not self.orphaned:
             self.orphaned = True
-            self._go(self.sca.stow_angle, "stow", now)
+            if not self.local:
+                self._stow(now)
+
+    def _stow(self, now: float) -> None:
+        self._go(self.sca.stow_angle, "stow", now)
 
     def _go(self, angle: float, mode: str, now: float) -> None:
         self.goal = (angle, mode)
-        if not self._stuck and not self.fault:
-            target = min(max(on_encoder(angle, self._encoder_step), self.sca.min_angle), self.sca.max_angle)
-            self.motion.turn(target, self._slew_rate, now, mode)
+        if not self._held:
+            self.mechanism.drive_to(angle, mode, now)
             self._driving_until = self.motion.stops_at
 
-    def break_down(self, stuck: bool, fault: str | None, drift: float, now: float) -> None:
-        """Change the scripted faults. A drive that is freed finishes its last order."""
-        if (stuck, fault, drift) == (self._stuck, self.fault, self._drift):
-            return
-        was_held = self._stuck or self.fault
-        self._stuck, self.fault, self._drift = stuck, fault, drift
-        if stuck or fault or not self.moving(now):
+    def suffer(self, faults: Mapping[str, Fault], now: float) -> None:
+        """Put these scripted faults in force, by kind. A drive that is freed finishes its last order."""
+        before, self._faults = self._faults, faults
+        changed = {kind for kind in (*before, *faults) if before.get(kind) != faults.get(kind)}
+        begun = changed & faults.keys()
+        values = {kind: fault.value for kind, fault in faults.items() if fault.value is not None}
+        was_held, was_moving = self._held, self.moving(now)
+
+        self.silent, self.local = "silent" in faults, "local" in faults
+        self.fault = "scripted fault" if "drive_fault" in faults else None
+        self._held = "stuck" in faults or "drive_fault" in faults
+        self._drift = 0.0 if "stuck" in faults else values.get("drift", 0.0)
+        self.mechanism.crawl = values.get("crawl", 1.0)
+        self.mechanism.encoder_slip = values.get("encoder_slip", 0.0)
+
+        if changed & {"stuck", "drive_fault", "drift"} and (self._held or not was_moving):
             self.motion.halt(now)
             self._driving_until = -math.inf
-        if was_held and self.goal:
+        if "local" in begun and "local" in values:
+            self._go(values["local"], "manual", now)
+        elif begun & {"local", "self_stow"} or ("local" in changed and self.orphaned):
+            self._stow(now)
+        elif self.goal and (was_held or (was_moving and "crawl" in changed)):
             self._go(*self.goal, now)
+
+    def feel_gust(self, speed: float, now: float) -> None:
+        if "stuck" not in self._faults:
+            self.mechanism.feel_gust(speed, now)
 
     def moving(self, now: float) -> bool:
         return now < self._driving_until
 
-    def report(self, now: float) -> Telemetry:
+    def report(self, now: float, temperature: float | None = None) -> Telemetry:
         self.watch(now)
-        if self._drift and not self._stuck and now >= self.motion.stops_at:
+        if self._drift and now >= self.motion.stops_at:
             end_stop = self.sca.max_angle if self._drift > 0 else self.sca.min_angle
             self.motion.turn(end_stop, abs(self._drift) / 60, now, None)
-        angle = on_encoder(self.motion.angle(now), self._encoder_step)
-        return Telemetry(self.sca.id, now, angle, self.seq, self.moving(now), self.fault)
+        model = self.mechanism.model
+        return Telemetry(
+            self.sca.id,
+            now,
+            self.mechanism.reading(now),
+            self.seq if model.reports_seq else None,
+            now < self._driving_until if model.reports_moving else None,
+            self.fault,
+            self.local or None,
+            temperature,
+        )
 
     def next_news(self, now: float) -> float:
-        """When it next has something to report, apart from the regular reports."""
-        arrival = self._driving_until if self.moving(now) else math.inf
+        """When it next arrives, or misses the heartbeat."""
+        arrival = self._driving_until if now < self._driving_until else math.inf
         return arrival if self.orphaned else min(arrival, self._heartbeat_due)

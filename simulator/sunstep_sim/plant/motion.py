@@ -7,8 +7,7 @@ from typing import Self
 import numpy as np
 
 from sunstep.arrays import Floats
-
-ENCODER_STEP = 0.01  # degrees
+from sunstep_sim.plant.drive_model import ENCODER_STEP
 
 
 @dataclass
@@ -24,7 +23,7 @@ class Wear:
 
 
 class Motion:
-    """An angle over time, as straight lines between knots. The last knot may lie in the future."""
+    """An angle over time, as straight lines between knots. The last knots may lie in the future."""
 
     def __init__(self, angle: float, time: float) -> None:
         self.wear = Wear()
@@ -36,9 +35,11 @@ class Motion:
         return self._times[-1]
 
     def angle(self, time: float) -> float:
+        if time >= self._times[-1]:
+            return self._angles[-1]
         after = bisect_right(self._times, time)
-        if after == len(self._times) or after == 0:
-            return self._angles[after - 1 if after else 0]
+        if after == 0:
+            return self._angles[0]
         (t0, t1), (a0, a1) = self._times[after - 1 : after + 1], self._angles[after - 1 : after + 1]
         return a0 + (a1 - a0) * (time - t0) / (t1 - t0)
 
@@ -48,18 +49,22 @@ class Motion:
     def halt(self, now: float) -> float:
         here = self.angle(now)
         if self._times[-1] > now:
-            self._times.pop()
-            self.wear.travel -= abs(self._angles.pop() - here)
+            self.wear.travel -= abs(self._angles[-1] - here)
+            past = bisect_right(self._times, now)
+            del self._times[past:], self._angles[past:]
         self._times.append(now)
         self._angles.append(here)
         return here
 
-    def turn(self, target: float, rate: float, now: float, mode: str | None) -> None:
+    def turn(self, target: float, rate: float, now: float, mode: str | None, delay: float = 0.0) -> None:
         """Head for `target` from wherever the SCA is. With no `mode` it slips, and the motor does not start."""
         distance = target - self.halt(now)
         if abs(distance) < 1e-9:
             return
-        self._times.append(now + abs(distance) / rate)
+        if delay:
+            self._times.append(now + delay)
+            self._angles.append(self._angles[-1])
+        self._times.append(now + delay + abs(distance) / rate)
         self._angles.append(target)
         self.wear.travel += abs(distance)
         if mode is not None:

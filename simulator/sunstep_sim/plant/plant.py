@@ -3,7 +3,7 @@
 import heapq
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from sunstep.control.actions import Heartbeat, Setpoint
 from sunstep.control.events import Interlock, Telemetry, Weather
@@ -11,11 +11,14 @@ from sunstep.forecast.series import Forecast
 from sunstep.physics.field import Sca
 from sunstep.times import HOUR
 from sunstep_sim.plant.actuator import Actuator
-from sunstep_sim.plant.motion import Motion, Wear
-from sunstep_sim.plant.scenario import LOOP_FAULTS, Fault, Scenario
+from sunstep_sim.plant.faults import DRIVE_FAULTS, LOOP_FAULTS, WIND_FAULTS, Fault
+from sunstep_sim.plant.motion import Wear
+from sunstep_sim.plant.scenario import Scenario
 from sunstep_sim.plant.sky import Meter, Sky
 
 Report = Forecast | Weather | Interlock | Telemetry
+
+FEW_DRIVES = 16
 
 
 @dataclass
@@ -40,6 +43,11 @@ def total(outcomes: Iterable[Outcome]) -> Outcome:
     return sum(outcomes, Outcome(0.0, 0.0, Wear()))
 
 
+def _next_regular(now: float, period: float, turn: float) -> float:
+    phase = turn * period
+    return ((now - phase + 1e-3) // period + 1) * period + phase
+
+
 class Plant:
     """Call `advance` whenever `wake` has come, and pass its reports on to the controller."""
 
@@ -47,31 +55,30 @@ class Plant:
         self, scas: Iterable[Sca], sky: Sky, forecasts: Iterable[Forecast], scenario: Scenario, start: float
     ) -> None:
         self.sky, self._scenario, self._start = sky, scenario, start
-        self.actuators: dict[str, Actuator] = {}
-        for sca in scas:
-            if sca.id not in scenario.real.scas:
-                error = scenario.pointing_errors.get(sca.id)
-                self.actuators[sca.id] = Actuator(
-                    replace(sca, curve=sca.curve.offset_by(error)) if error else sca,
-                    sky.config.field.slew_rate,
-                    scenario.encoder_step,
-                    scenario.heartbeat_timeout_seconds,
-                    Motion(sca.stow_angle if scenario.start_angle is None else scenario.start_angle, start),
-                )
+        self.actuators = {
+            sca.id: Actuator(
+                scenario.mechanism(sca, sky.config.field.slew_rate, start), scenario.heartbeat_timeout_seconds
+            )
+            for sca in scas
+            if sca.id not in scenario.real.scas
+        }
         self._outcomes = {id: Outcome(0.0, 0.0, each.motion.wear) for id, each in self.actuators.items()}
         self._forecasts = iter(forecasts)  # in the order of their issue
         self._next_forecast = next(self._forecasts, None)
         self.faults: list[Fault] = []  # those in force
         self._fault_times = sorted({start + t for fault in scenario.fault for t in (fault.at, fault.until)})
-        self._wired_loops = sorted({fault.loop for fault in scenario.fault if fault.loop is not None})
+        self._wired_loops = sorted({f.loop for f in scenario.fault if f.loop and f.kind in LOOP_FAULTS})
         self._sensors_at = self._metered_to = start
         self._report_at = dict.fromkeys(self.actuators, start)
         self._reports = [
             (start, id) for id in sorted(self.actuators)
         ]  # a heap; `_report_at` says which count
         # Many drives report in turn, as on a field bus; a few all at once, which makes for fewer steps.
-        spread = scenario.report_seconds / len(self.actuators) if len(self.actuators) > 16 else 0.0
-        self._phases = {id: index * spread for index, id in enumerate(self.actuators)}
+        spread = 1 / len(self.actuators) if len(self.actuators) > FEW_DRIVES else 0.0
+        self._turns = {id: index * spread for index, id in enumerate(self.actuators)}  # shares of a period
+        self._poll_at = {
+            id: start for id, each in self.actuators.items() if each.mechanism.model.poll_seconds
+        }
 
     @property
     def wake(self) -> float:
@@ -102,21 +109,29 @@ class Plant:
         if self._fault_times and self._fault_times[0] <= now:
             self._change_faults(now)
         if now >= self._sensors_at:
-            self._sensors_at = self._next_regular(now, 0.0)
+            self._sensors_at = _next_regular(now, self._scenario.report_seconds, 0.0)
             reports += self._weather(now) + self._interlocks(now)
         while self._reports and self._reports[0][0] <= now:
             time, id = heapq.heappop(self._reports)
             if time == self._report_at[id]:
-                actuator = self.actuators[id]
-                telemetry = actuator.report(now)
-                reports += [] if actuator.silent else [telemetry]
-                self._report_at[id] = math.inf
-                self._report_by(id, min(self._next_regular(now, self._phases[id]), actuator.next_news(now)))
+                self._visit(id, now, reports)
         return reports
 
-    def _next_regular(self, now: float, phase: float) -> float:
-        period = self._scenario.report_seconds
-        return ((now - phase + 1e-3) // period + 1) * period + phase
+    def _visit(self, id: str, now: float, reports: list[Report]) -> None:
+        """Add a drive's report, unless it is silent or waits to be polled, and note when to come back."""
+        actuator = self.actuators[id]
+        if now < (regular := self._poll_at.get(id, now)):
+            actuator.watch(now)
+        else:
+            telemetry = actuator.report(now)
+            if not actuator.silent:
+                reports.append(telemetry)
+            poll_seconds = actuator.mechanism.model.poll_seconds
+            regular = _next_regular(now, poll_seconds or self._scenario.report_seconds, self._turns[id])
+            if poll_seconds:
+                self._poll_at[id] = regular
+        self._report_at[id] = time = min(regular, actuator.next_news(now))
+        heapq.heappush(self._reports, (time, id))
 
     def _report_by(self, id: str, time: float) -> None:
         if time < self._report_at[id]:
@@ -129,14 +144,14 @@ class Plant:
         self.faults = [f for f in self._scenario.fault if self._start + f.at <= now < self._start + f.until]
         self._sensors_at = now
         for id in dict.fromkeys(fault.sca for fault in before + self.faults if fault.sca):
-            own = {fault.kind: fault for fault in self.faults if fault.sca == id}
-            actuator = self.actuators[id]
-            actuator.silent = "silent" in own
-            drift = (own["drift"].value or 0.0) if "drift" in own else 0.0
-            actuator.break_down(
-                "stuck" in own, "scripted fault" if "drive_fault" in own else None, drift, now
-            )
+            own = {
+                fault.kind: fault for fault in self.faults if fault.sca == id and fault.kind in DRIVE_FAULTS
+            }
+            self.actuators[id].suffer(own, now)
             self._report_by(id, now)
+        if gusts := [f.value or 0.0 for f in self.faults if f.kind in WIND_FAULTS and f not in before]:
+            for actuator in self.actuators.values():
+                actuator.feel_gust(max(gusts), now)
 
     def _weather(self, now: float) -> list[Report]:
         values = {fault.kind: fault.value or 0.0 for fault in self.faults}
@@ -145,7 +160,8 @@ class Plant:
         dni = self.sky.reading(now)
         dni = values.get("dni_frozen", dni and dni * values.get("dni_scaled", 1.0))
         winds = [fault.value or 0.0 for fault in self.faults if fault.kind == "wind"]
-        return [Weather(now, dni, max(winds, default=self._scenario.wind_speed))]
+        gusts = [fault.value or 0.0 for fault in self.faults if fault.kind == "gust"]
+        return [Weather(now, dni, max(winds, default=self._scenario.wind_speed), max(gusts, default=None))]
 
     def _interlocks(self, now: float) -> list[Report]:
         if self._scenario.real.interlocks or any(fault.kind == "interlock_silent" for fault in self.faults):
@@ -162,7 +178,9 @@ class Plant:
             end = min(now, self._metered_to + 24 * HOUR)
             meter, self._metered_to = Meter(self.sky, self._metered_to, end), end
             for id, actuator in self.actuators.items():
-                self._outcomes[id].kwh += meter.kwh(actuator.sca, actuator.motion.angles(meter.times))
+                self._outcomes[id].kwh += meter.kwh(
+                    actuator.sca, actuator.mechanism.mirror_angles(meter.times)
+                )
                 self._outcomes[id].continuous_kwh += meter.continuous_kwh(actuator.sca)
         return self._outcomes
 

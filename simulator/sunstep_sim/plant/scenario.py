@@ -1,70 +1,23 @@
 """A scenario file: how the simulated plant behaves, which parts are real, and what goes wrong when."""
 
-import math
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field
 
 from sunstep.config.base import Angle, Seconds, Section
 from sunstep.config.load import read_toml, validate
 from sunstep.errors import InputError, suggestion
 from sunstep.physics.field import Field as ScaField
-from sunstep_sim.plant.motion import ENCODER_STEP
+from sunstep.physics.field import Sca
+from sunstep_sim.plant.alignment import Alignment, Misalignment
+from sunstep_sim.plant.drive_model import IDEAL, DriveModel
+from sunstep_sim.plant.faults import DRIVE_FAULTS, LOOP_FAULTS, Fault
+from sunstep_sim.plant.mechanism import Mechanism
+from sunstep_sim.plant.motion import Motion
 
-DRIVE_FAULTS = ("stuck", "drift", "silent", "drive_fault")
-LOOP_FAULTS = ("no_flow", "over_temperature")
-VALUE_RANGES = {
-    "wind": (0, 150),
-    "drift": (-600, 600),
-    "dni_frozen": (-10_000, 10_000),
-    "dni_scaled": (0, 100),
-}
-
-
-class Fault(Section):
-    kind: Literal[
-        "wind",
-        "no_flow",
-        "over_temperature",
-        "weather_silent",
-        "interlock_silent",
-        "dni_frozen",
-        "dni_scaled",
-        "stuck",
-        "drift",
-        "silent",
-        "drive_fault",
-    ]
-    at: float = Field(ge=0)
-    """simulated seconds after the start"""
-    seconds: float | None = Field(default=None, gt=0)
-    """how long it lasts; to the end if absent"""
-    value: float | None = None
-    """m/s for wind, degrees a minute for drift, W/m² for dni_frozen, a factor for dni_scaled"""
-    sca: str | None = None
-    """the SCA of a drive's fault"""
-    loop: Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is int else name)] | None = None
-    """the loop of no_flow or over_temperature; the whole field if absent"""
-
-    @property
-    def until(self) -> float:
-        return self.at + (self.seconds or math.inf)
-
-    @model_validator(mode="after")
-    def _complete(self) -> Self:
-        for key, wanted in (("value", self.kind in VALUE_RANGES), ("sca", self.kind in DRIVE_FAULTS)):
-            if wanted != (getattr(self, key) is not None):
-                raise ValueError(f"{self.kind} {'needs' if wanted else 'takes no'} {key}")
-        if self.value is not None:
-            low, high = VALUE_RANGES[self.kind]
-            if not low <= self.value <= high:
-                raise ValueError(
-                    f"the value of {self.kind} is {self.value:g}; it must be from {low} to {high}"
-                )
-        if self.loop is not None and self.kind not in LOOP_FAULTS:
-            raise ValueError(f"{self.kind} takes no loop")
-        return self
+__all__ = ["DRIVE_FAULTS", "LOOP_FAULTS", "Fault", "Real", "Scenario", "load_scenario"]
 
 
 class Real(Section):
@@ -79,20 +32,42 @@ class Real(Section):
 
 
 class Scenario(Section):
+    seed: int = 0
+    """of everything that is drawn at random"""
     report_seconds: float = Field(default=5.0, ge=0.01, le=86_400)
     """time between reports of each drive, the weather and the interlocks"""
     heartbeat_timeout_seconds: Seconds = 30.0
     """after which a drive stows itself"""
-    encoder_step: float = Field(default=ENCODER_STEP, ge=1e-6, le=1)
-    """degrees"""
+    encoder_step: float | None = Field(default=None, ge=1e-6, le=1)
+    """degrees; in place of the one under [drive]"""
     start_angle: Angle | None = None
     """of every SCA; its stow angle if absent"""
     wind_speed: float = Field(default=3.0, ge=0, le=150)
     """m/s, while no fault says otherwise"""
     pointing_errors: dict[str, Annotated[float, Field(ge=-10, le=10)]] = Field(default_factory=dict)
     """degrees by which an SCA truly points higher than the controller believes"""
+    drive: DriveModel = IDEAL
+    drives: dict[str, DriveModel] = Field(default_factory=dict)
+    """by SCA, the keys in which its drive differs from [drive]"""
+    misalignment: Misalignment | None = None
     real: Real = Real()
     fault: list[Fault] = Field(default_factory=list)
+
+    def drive_of(self, id: str) -> DriveModel:
+        step = self.encoder_step
+        model = self.drive if step is None else self.drive.model_copy(update={"encoder_step": step})
+        return model.under(self.drives[id]) if id in self.drives else model
+
+    def alignment_of(self, id: str) -> Alignment:
+        """A pointing error that the scenario gives stands in place of the drawn offset."""
+        drawn = self.misalignment.draw(f"{self.seed} {id}") if self.misalignment else Alignment()
+        return replace(drawn, offset=self.pointing_errors.get(id, drawn.offset))
+
+    def mechanism(self, sca: Sca, slew_rate: float, start: float) -> Mechanism:
+        """The SCA as it truly is. Its alignment is the same whenever it starts; its luck is not."""
+        motion = Motion(sca.stow_angle if self.start_angle is None else self.start_angle, start)
+        seed = f"{self.seed} {sca.id} {start:.0f}"
+        return Mechanism(sca, self.drive_of(sca.id), self.alignment_of(sca.id), slew_rate, motion, seed)
 
 
 def load_scenario(path: Path, field: ScaField) -> Scenario:
@@ -106,7 +81,8 @@ def load_scenario(path: Path, field: ScaField) -> Scenario:
     ids, loops = {sca.id: None for sca in scas}, {sca.loop: None for sca in scas}
     named = [("real.scas", id, ids) for id in scenario.real.scas]
     named += [("pointing_errors", id, ids) for id in scenario.pointing_errors]
-    named += [("fault.sca", fault.sca, ids) for fault in scenario.fault if fault.sca is not None]
+    named += [("fault.sca", id, ids) for fault in scenario.fault for id in fault.scas]
+    named += [("drives", id, ids) for id in scenario.drives]
     named += [("fault.loop", fault.loop, loops) for fault in scenario.fault if fault.loop is not None]
     for key, name, known in named:
         if name not in known:
