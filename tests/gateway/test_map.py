@@ -110,6 +110,7 @@ def test_a_few_lines_lay_out_a_whole_field(tmp_path):
             "dni = { address = 0 }" + MAST + "baud = 9600",
             "gateway.masts[2]: baud",
         ),
+        ("[gateway]", "mqtt = { exact_client_id = true }\n[gateway]", "gateway.client_id is missing"),
         ("poll_seconds = 1", "poll_seconds = 40", "gateway.poll_seconds is 40"),
         ("poll_seconds = 1", "heartbeat_timeout_seconds = 3", "gateway.heartbeat_timeout_seconds is 3"),
     ],

@@ -75,11 +75,7 @@ def test_a_forecast_reaches_the_drives_and_every_death_ends_in_stow(broker, prog
         forecast = {"issued_at": stamp(), "start": stamp(-60), "step_seconds": 60, "dni": [900] * 240}
         client.publish("forecast", forecast, retain=True)
         all_track(client)
-        assert not [
-            alarm
-            for alarm in client.expect("status", len(client.heard))["alarms"]
-            if "forecast" in str(alarm)
-        ]
+        client.expect("status", forecast_dni=900)
         assert not client.on("rejected")
 
         since = len(client.heard)

@@ -41,6 +41,20 @@ class StartsAwayFromStow(Actuator):
         self.supervised = False  # so that it waits there for the check
 
 
+class Imperfect(Actuator):
+    """It does not say whether it moves, and every fifth report reads 0.3° high."""
+
+    def telemetry(self):
+        report = super().telemetry()
+        del report["moving"]
+        return report | {"angle": report["angle"] + 0.3 * (time.monotonic() % 1 < 0.2)}
+
+
+class RunByHand(Actuator):
+    def telemetry(self):
+        return super().telemetry() | {"local": True}
+
+
 class StandsInTheSunsWay(StartsAwayFromStow):
     start = 90.0
 
@@ -179,5 +193,5 @@ if __name__ == "__main__":
     for name in names:
         kind = globals()[name]
         options = Namespace(site=name, sca="sca-0001", subfield=None, host="127.0.0.1", port=int(port))
-        options.ca_file, options.report_seconds = None, 0.2
+        options.ca_file, options.report_seconds, options.prefix = None, 0.2, "sunstep"
         threading.Thread(target=serve, args=(kind(Motor(SLEW_RATE), HEARTBEAT_TIMEOUT), options)).start()

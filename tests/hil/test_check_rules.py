@@ -14,6 +14,7 @@ from sunstep_sim.actuator_check.rules import RULES, Verdicts, check
 
 BROKEN = {
     "Careful": set(),
+    "Imperfect": set(),
     "StartsAwayFromStow": set(),
     "CarefulOnACarelessBroker": {"retained"},
     "NoOffset": {"telemetry"},
@@ -33,7 +34,7 @@ BROKEN = {
     "Dozes": {"interval"},
     "ObeysAnything": {"repeat", "order", "retained", "expired", "malformed", "heartbeat"},
 }
-STOPPED = ["StandsInTheSunsWay", "Faulted", "AddsTheSize"]
+STOPPED = ["StandsInTheSunsWay", "Faulted", "RunByHand", "AddsTheSize"]
 
 
 class Run:
@@ -103,7 +104,7 @@ def test_each_actuator_fails_exactly_the_rules_that_it_breaks(runs):
     for name in BROKEN:
         start = 5 if name == "StartsAwayFromStow" else -20
         assert all(start <= each["angle"] <= start + 2 for each in runs[name].setpoints), name
-    for name in ("NoOffset", "LocalTimeAsUtc", "StandsInTheSunsWay", "Faulted"):
+    for name in ("NoOffset", "LocalTimeAsUtc", "StandsInTheSunsWay", "Faulted", "RunByHand"):
         assert not runs[name].setpoints, name
         assert not runs[name].client.on("heartbeat"), name
     assert "the sun may come into focus today" in runs["StandsInTheSunsWay"].error

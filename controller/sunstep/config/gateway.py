@@ -261,6 +261,8 @@ class Gateway(Section):
     """time between writes to each watchdog register"""
     word_order: WordOrder = "high_first"
     """which half of a 32-bit value has the lower address: high_first or low_first"""
+    client_id: str | None = Field(default=None, min_length=1, max_length=128, examples=["plant-gateway"])
+    """in place of mqtt.client_id; needed with mqtt.exact_client_id"""
     maps: dict[Name, DriveMap] = Field(default={})
     """the register map of each kind of drive"""
     drives: list[Drives] = Field(default=[])

@@ -72,14 +72,19 @@ def lay_out(config: Config, plant: Field, source: Path) -> list[Device]:
     """`source` is the config file, for errors to name."""
     check_names(config, plant, source)  # a misspelt name must not make an SCA live
     try:
-        _check_times(config)
+        _check_settings(config)
         return _Layout(config, plant).build()
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
 
 
-def _check_times(config: Config) -> None:
+def _check_settings(config: Config) -> None:
     gateway, safety = config.gateway, config.safety
+    if config.mqtt.exact_client_id and gateway.client_id is None:
+        raise InputError(
+            "gateway.client_id is missing; with mqtt.exact_client_id the gateway needs an id of its own, "
+            "or it would throw the controller off the broker"
+        )
     if gateway.heartbeat_timeout_seconds < 2 * safety.heartbeat_seconds:
         raise InputError(
             f"gateway.heartbeat_timeout_seconds is {gateway.heartbeat_timeout_seconds:g}; "

@@ -5,7 +5,7 @@ import logging
 import time
 from collections import defaultdict
 from collections.abc import Coroutine, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
 import aiomqtt
@@ -21,7 +21,7 @@ from sunstep.gateway.reports import Report
 from sunstep.gateway.watching import DriveWatch, SensorWatch, Watch, WatchdogFeed
 from sunstep.service import systemd
 from sunstep.service.logs import log
-from sunstep.service.mqtt.broker import Client, connect, credentials, subscribe, until_lost
+from sunstep.service.mqtt.broker import Client, connect, credentials, subscribe, try_subscribe, until_lost
 from sunstep.service.mqtt.messages import ClockMessage, HeartbeatMessage, SetpointMessage, decode
 from sunstep.service.mqtt.outbox import Outbox, Outgoing, Priority
 from sunstep.service.mqtt.topics import Topics
@@ -258,10 +258,12 @@ class _Gateway:
             await asyncio.sleep(REPEAT_SECONDS)
 
     async def _stay_connected(self) -> None:
-        complaint = None
+        settings, complaint = self._config.mqtt, None
+        if own_id := self._config.gateway.client_id:
+            settings = settings.model_copy(update={"client_id": own_id})
         while True:
             try:
-                async with connect(self._config.mqtt, "gateway", on_message=self._receive) as client:
+                async with connect(settings, "gateway", on_message=self._receive) as client:
                     await self._subscribe(client)
                     complaint = None
                     log.info("connected", host=self._config.mqtt.host, topics=self._topics.root)
@@ -280,7 +282,6 @@ class _Gateway:
             log.info("following the simulated plant's clock; nothing is published without it")
             await subscribe(client, [self._topics.clock])
         if self._drives:
-            with suppress(InputError):  # the missing echo is reported
-                await subscribe(client, [self._topics.gateway_claim])
+            await try_subscribe(client, [self._topics.gateway_claim])  # a missing echo is reported
             # The session is clean, so QoS 1 would save nothing from an outage, and would slow a stow.
             await subscribe(client, [*self._supervisions, self._topics.setpoint("+")], qos=0)

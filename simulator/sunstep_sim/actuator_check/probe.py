@@ -9,20 +9,15 @@ from dataclasses import dataclass
 import aiomqtt
 
 from sunstep.config.model import Config
-from sunstep.control.events import Telemetry
+from sunstep.control.events import Telemetry, Weather
 from sunstep.control.modes import Mode
 from sunstep.errors import InputError
 from sunstep.orders import SetpointMode
 from sunstep.physics.field import Sca
-from sunstep.service.mqtt.broker import ANSWER_SECONDS, BrokerError, connect, subscribe, until_lost
+from sunstep.service.mqtt.broker import ANSWER_SECONDS, BrokerError, Client, connect, subscribe, until_lost
 from sunstep.service.mqtt.claims import ClaimMessage
-from sunstep.service.mqtt.inbox import Inbox
-from sunstep.service.mqtt.messages import (
-    HeartbeatMessage,
-    SetpointMessage,
-    WeatherMessage,
-    decode,
-)
+from sunstep.service.mqtt.inbox import Inbox, Read
+from sunstep.service.mqtt.messages import HeartbeatMessage, SetpointMessage, decode
 from sunstep.service.mqtt.status import PlanMessage
 from sunstep.service.mqtt.topics import Topics
 from sunstep_sim.actuator_check.course import Course
@@ -47,7 +42,7 @@ class Report:
 
 
 class Probe:
-    client: aiomqtt.Client
+    client: Client
 
     def __init__(self, config: Config, sca: Sca) -> None:
         self.config, self.sca = config, sca
@@ -94,17 +89,26 @@ class Probe:
         self._news.set()
 
     def _read_telemetry(self, message: aiomqtt.Message) -> None:
-        try:
-            if message.retain:
-                raise InputError("it is retained, so it would outlive the drive")
-            event = self._inbox.read(message.topic.value, bytes(message.payload), False, time.time())
-        except InputError as error:
-            self.bad_telemetry = self.bad_telemetry or str(error)
+        if message.retain:
+            self.bad_telemetry = self.bad_telemetry or "it is retained, so it would outlive the drive"
             return
-        assert isinstance(event, Telemetry)
-        self.reports.append(Report(time.monotonic(), event.time - time.time(), event))
+        for read in self._read(message):
+            self.bad_telemetry = self.bad_telemetry or read.refusal
+            if isinstance(read.event, Telemetry):
+                self._note(read.event, whole=read.refusal is None)
+
+    def _read(self, message: aiomqtt.Message) -> list[Read]:
+        """As the controller reads it."""
+        return self._inbox.read(message.topic.value, bytes(message.payload), message.retain, time.time())
+
+    def _note(self, event: Telemetry, whole: bool) -> None:
         if event.fault:
             raise Unsafe(f"{self.sca.id} reports a fault: {event.fault}")
+        if event.local:
+            raise Unsafe(f"{self.sca.id} is in local control, so someone may be working on it")
+        if not whole:
+            return
+        self.reports.append(Report(time.monotonic(), event.time - time.time(), event))
         if self.course and not self.course.holds(event.angle):
             raise Unsafe(f"{self.sca.id} ran to {event.angle:g}°, where nothing sent it", self.course.start)
 
@@ -113,7 +117,7 @@ class Probe:
             self.broker_holds_setpoint |= message.topic.value != self._topics.heartbeat
         elif message.payload in self._sent:
             self._echoed = True
-        else:
+        elif message.payload:  # an empty one is `sunstep check` trying the ACL
             raise Unsafe(f"a controller is active: it publishes on {message.topic.value}; stop it first")
 
     def _read_claim(self, message: aiomqtt.Message) -> None:
@@ -128,9 +132,11 @@ class Probe:
             )
 
     def _read_weather(self, message: aiomqtt.Message) -> None:
-        speed = decode(WeatherMessage, bytes(message.payload)).wind_speed
-        if speed is not None and speed >= self.config.safety.wind_stow:
-            raise Unsafe(f"the wind is {speed:g} m/s, which calls for stow", self.sca.stow_angle)
+        for read in self._read(message):
+            if isinstance(weather := read.event, Weather):
+                speed = max(weather.wind_speed or 0.0, weather.wind_gust or 0.0)
+                if speed >= self.config.safety.wind_stow:
+                    raise Unsafe(f"the wind is {speed:g} m/s, which calls for stow", self.sca.stow_angle)
 
     async def until(self, condition: Callable[[], object], seconds: float) -> bool:
         """Whether `condition` came true in time. Raises Unsafe as soon as there is a reason."""

@@ -35,6 +35,7 @@ RULES = {
     "interval": "reports often enough",
 }
 MAX_CLOCK_ERROR = 5.0
+WANDER = 2.0  # angle tolerances by which a drive at rest may read off its angle, through noise or sway
 LEAST_REACTION = 1.0  # seconds that a drive is given to obey what it should not
 
 
@@ -95,7 +96,7 @@ async def _listen(probe: Probe, verdicts: Verdicts) -> bool:
     if not verdicts.judge("telemetry", probe.bad_telemetry or (silence if len(reports) < 2 else None)):
         return False
     before = reports[-2].telemetry
-    if probe.last.moving or abs(probe.last.angle - before.angle) > safety.angle_tolerance:
+    if probe.last.moving or abs(probe.last.angle - before.angle) > WANDER * safety.angle_tolerance:
         raise InputError(f"{probe.sca.id} is moving, perhaps to stow; run the check when it stands still")
     error = min((report.clock_error for report in reports), key=abs)
     wrong = f"its clock is {abs(error):,.0f} s {'ahead' if error > 0 else 'behind'}; check NTP and the offset"
@@ -109,6 +110,7 @@ class Trial:
         self._probe, self._course, self._verdicts = probe, course, verdicts
         self._safety, self._slew_rate = probe.config.safety, probe.config.field.slew_rate
         self._tolerance = self._safety.angle_tolerance
+        self._wander = WANDER * self._tolerance
         self._longest_gap = self._safety.telemetry_timeout_seconds / 2
         self._reaction = LEAST_REACTION
 
@@ -121,7 +123,9 @@ class Trial:
             await probe.send(probe.setpoint(course.start))
             return
         overhead = time.monotonic() - sent_at - course.step / self._slew_rate
-        self._reaction = max(LEAST_REACTION, 2 * overhead) + 2 * self._tolerance / self._slew_rate
+        self._reaction = (
+            max(LEAST_REACTION, 2 * overhead) + (self._tolerance + self._wander) / self._slew_rate
+        )
         judge("seq", None if probe.last.seq == probe.seq else f"it reports {probe.last.seq}, not {probe.seq}")
 
         judge("repeat", await self._refuses(first, probe.setpoint(course.far, seq=probe.seq)))
@@ -161,7 +165,13 @@ class Trial:
         def arrived() -> bool:
             return len(probe.reports) > count and self._at(angle, probe.last) and not probe.last.moving
 
-        if await probe.until(arrived, seconds):
+        def stays() -> bool:
+            return len(probe.reports) > count + 1 and all(self._at(angle, each) for each in self._since(-2))
+
+        # A drive that does not say whether it is moving may only be passing, on its way to an overshoot.
+        if await probe.until(arrived, seconds) and (
+            probe.last.moving is not None or await probe.until(stays, 2 * self._longest_gap)
+        ):
             return None
         state = f"{probe.last.angle:g}°" + ", moving" * bool(probe.last.moving)
         return f"{seconds:.0f} s after a setpoint of {angle:g}° it reports {state}"
@@ -188,7 +198,7 @@ class Trial:
         for payload in payloads:
             await probe.send(payload, retain)
         seen = await self._observe()
-        moved = any(each.moving or not self._at(near, each) for each in seen)
+        moved = any(each.moving or abs(each.angle - near) > self._wander for each in seen)
         if not moved and all(each.seq == seq for each in seen):
             return None
         await self._settle(near)
@@ -237,7 +247,7 @@ class Trial:
             return under_way()
 
         def under_way() -> bool:
-            return to_go(probe.last) < abs(course.far - course.stow) - 1.5 * self._tolerance
+            return to_go(probe.last) < abs(course.far - course.stow) - self._wander
 
         await self._settle(course.far)
         ignores_stale = await stows(patience + 600)
@@ -254,6 +264,6 @@ class Trial:
         taken = False
         for each in await self._observe():
             nearest = min(nearest, to_go(each))
-            taken |= each.seq == probe.seq or to_go(each) > nearest + self._tolerance
+            taken |= each.seq == probe.seq or to_go(each) > nearest + 2 * self._wander
         verdicts.judge("unsupervised", "it took a tracking setpoint" if taken else None)
         verdicts.judge("safety-move", await self._move(course.far, mode="defocus"))
