@@ -28,13 +28,13 @@ def test_one_windows_letter_does_not_garble_a_utf8_file(saved):
     ("content", "cause"),
     [
         (b"", "empty"),
-        (b"\x1f\x8b\x08", "gzip"),
+        (b"\x1f\x8b\x08", "gzip, but damaged"),
         (b"\xd0\xcf\x11\xe0\xa1", "old or password-protected Excel"),
         (b"PK\x03\x04 and no more", "no readable .xlsx"),
         (b"\x7fELF\x02\x01\x01", "not a text file"),
         ("id\n1".encode("utf-16")[:-1], "cut short"),
         ("name,angle\na,1\n", "no column is called id; line 1 has 'name', 'angle'"),
-        ("id,angle\na,1,5\n", "line 2: it has 3 cells for 2 columns"),
+        ("id,angle\na,1,5\n", "line 2: it has more cells than the 2 columns"),
         ('id,angle\na,"1\nb,2\n', "line 2: a quotation mark is never closed"),
     ],
 )

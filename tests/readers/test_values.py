@@ -52,7 +52,7 @@ def test_units_are_honoured(read, title, value):
         (minutes("1;2", "1;2", title="DNI east;DNI west"), "'DNI east', 'DNI west'.*--column"),
         (minutes(1, 2, title="DNI (Btu/ft2)"), "unit of"),
         (minutes(36000, 35000, 34000), "state the unit"),
-        (minutes(1, "cloudy"), "line 3: dni is 'cloudy'"),
+        (minutes("sunny", "cloudy"), "line 2: dni is 'sunny'"),
         (minutes(987, "1.012"), "line 3.*1.012 or 1012"),
         (minutes("", ""), "blank"),
         (minutes(), "no rows"),

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sunstep.cli.shell import warn
+from sunstep.cli.shell import note, warn
 
 if TYPE_CHECKING:
     from sunstep.config.model import Site
@@ -27,7 +27,9 @@ class DniReader:
     ] = None
     stamp: Annotated[
         str | None,
-        typer.Option(metavar="start|centre|end", help="The part of its interval that a time marks."),
+        typer.Option(
+            metavar="start|centre|end|change", help="What a time marks: a part of its interval, or a change."
+        ),
     ] = None
     column: Annotated[str | None, typer.Option(metavar="TITLE", help="The column that holds DNI.")] = None
     year: Annotated[
@@ -36,12 +38,20 @@ class DniReader:
     duplicates: Annotated[
         str | None, typer.Option(metavar="first|last", help="Which of two values for one time to keep.")
     ] = None
+    shift: Annotated[
+        float,
+        typer.Option(
+            metavar="MINUTES", show_default=False, help="Add this to every time, for a wrong clock."
+        ),
+    ] = 0.0
 
     def read(self, path: Path, site: "Site") -> "DniFile":
-        """Read a file, and print its warnings."""
+        """Read a file, and print its notes and warnings."""
         from sunstep.forecast.readers import ReadOptions, read_dni
 
         file = read_dni(path, site, ReadOptions(**asdict(self)))
+        for text in file.notes:
+            note(text)
         for warning in file.warnings:
             warn(warning)
         return file

@@ -60,8 +60,8 @@ def sca_columns(table: Table, folder: Path) -> tuple[dict[str, Column], list[str
             raise InputError(
                 f"{table.source}: the column {column.title!r} is not known; did you mean {meant!r}?"
             )
-        if key := next((key for key in _WORDS if _mentions(column, key)), None):
-            notes.append(f"the column {column.title!r} is not read; if it holds the {key}, call it {key!r}")
+        if near := next((key for key in _WORDS if _mentions(column, key)), None):
+            notes.append(f"the column {column.title!r} is not read; if it holds the {near}, call it {near!r}")
     if others:
         notes.append("these columns are ignored: " + ", ".join(repr(column.title) for column in others))
     return found, [f"{table.source}: {note}" for note in notes]

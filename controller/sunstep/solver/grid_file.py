@@ -1,5 +1,6 @@
 """Read a grid of weights from a .npy file or a table."""
 
+import io
 import re
 from collections.abc import Callable, Iterable, Sequence
 from itertools import dropwhile
@@ -13,6 +14,7 @@ from sunstep.solver.grid import checked_grid
 from sunstep.tables import Table, read_table
 from sunstep.tables.columns import words
 from sunstep.tables.numbers import numeral
+from sunstep.tables.text import read_bytes
 
 ROW_NAMES = {"time", "timestamp", "minute", "minutes", "hour", "seconds", "t", "row", "index", "step", "sun"}
 SUMMARY_NAMES = {"total", "totals", "sum", "mean", "average"}
@@ -21,16 +23,20 @@ _STAMP = re.compile(r"\d+[-:/.]\d")
 
 def read_grid(path: Path, tell: Callable[[str], None]) -> Floats:
     """`tell` hears of every part of a table that is not taken as weights, or perhaps should not be."""
-    weights = _mapped(path) if path.suffix.lower() == ".npy" else _tabled(read_table(path), tell)
+    weights = (
+        _saved(path) if path.name.lower().endswith((".npy", ".npy.gz")) else _tabled(read_table(path), tell)
+    )
     try:
         return checked_grid(weights)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _mapped(path: Path) -> Floats:
-    """Mapped, so that a grid past the size limit is refused without being read."""
+def _saved(path: Path) -> Floats:
     try:
+        if path.suffix.lower() == ".gz":
+            return np.lib.format.read_array(io.BytesIO(read_bytes(path)))
+        # Mapped, so that a grid past the size limit is refused without being read.
         return np.asarray(np.lib.format.open_memmap(path, mode="r"))
     except ValueError as error:
         raise InputError(f"{path}: it is not an array of numbers saved by numpy.save ({error})") from None
@@ -89,7 +95,7 @@ def _heading(rows: Iterable[Sequence[str]]) -> tuple[int, Sequence[str]]:
     return count, heading
 
 
-def _has_labels(heading: Sequence[str], first_column: list[str]) -> bool:
+def _has_labels(heading: Sequence[str], first_column: Sequence[str]) -> bool:
     if any(first_column) and all(_value(cell) is None for cell in first_column):
         return True
     if not any(heading[1:]):  # none, or only a title

@@ -17,6 +17,7 @@ class Column:
     title: str  # as written: "Stow Angle (deg)"
     name: str  # "stow_angle"
     unit: str  # "deg": what stands in the last brackets, as `plain` spells it
+    below: tuple[str, ...] = ()  # its cells between the title and the data, such as a unit
 
     @classmethod
     def titled(cls, index: int, title: str) -> Self:

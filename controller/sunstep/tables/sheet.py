@@ -5,20 +5,25 @@ import io
 from array import array
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import dropwhile, islice
 from pathlib import Path
 
+import numpy as np
+
 from sunstep.errors import InputError
+from sunstep.tables.cells import Cells
 from sunstep.tables.columns import Column
 from sunstep.tables.numbers import decimal_mark, numeral
-from sunstep.tables.table import Table
-from sunstep.tables.text import decode, read_bytes
+from sunstep.tables.table import Table, few
+from sunstep.tables.text import as_utf8, read_bytes
 from sunstep.tables.workbook import Row, is_workbook, worksheets
 
 HEAD_ROWS = 200  # the header is among these
-MAX_ROWS = 6_000_000
+MAX_CELLS = 50_000_000  # of a table that is kept whole
+MAX_LINE_BYTES = 4 * 2**20
+BATCH_ROWS = 500  # rows held whole while their cells are sorted into columns
 
 
 def read_table(path: Path, wanted: Sequence[str] | None = None) -> Table:
@@ -27,7 +32,13 @@ def read_table(path: Path, wanted: Sequence[str] | None = None) -> Table:
     With no names there is no header, and the columns have no titles.
     """
     data, source = read_bytes(path), str(path)
-    sheets = workbook_sheets(data, source) if is_workbook(data) else text_sheets(decode(data, source), source)
+    if is_workbook(data):
+        sheets = workbook_sheets(data, source)
+    else:
+        data = as_utf8(data, source)
+        sheets = text_sheets(data, source)
+        if len(data) > MAX_CELLS and data.count((sheets[0].separator or "").encode()) > MAX_CELLS:
+            raise InputError(f"{path}: it is over the limit of {MAX_CELLS:,} cells")
     if wanted is None:
         return sheets[0].table(None)
     if found := find_header(sheets, lambda columns: any(column.is_called(*wanted) for column in columns)):
@@ -58,17 +69,55 @@ class Sheet:
     def columns(self, header: int) -> list[Column]:
         return [Column.titled(index, title) for index, title in enumerate(self.head[header][1]) if title]
 
-    def table(self, header: int | None, only: Iterable[Column] | None = None) -> Table:
-        """The rows under `head[header]`. Keeping `only` some columns spares memory in a long file."""
+    def table(
+        self, header: int | None, only: Iterable[Column] | None = None, *, log: bool = False, width: int = 0
+    ) -> Table:
+        """The rows under `head[header]`. Keeping `only` some columns spares memory in a long file.
+
+        In a `log`, a few lines may be torn: cut short, or run together. They are left out and listed.
+        `width` is that of the rows, if they have more cells than there are titles.
+        """
         if header is None:
             above, titles = 0, None
             width = max(index + 1 for _, cells in self.head for index, cell in enumerate(cells) if cell)
             columns = [Column.titled(index, "") for index in range(width)]
         else:
             above, titles = self.head[header]
-            columns, width = self.columns(header), len(titles)
-        kept: dict[int, list[str]] = {column.index: [] for column in (columns if only is None else only)}
-        lines = array("q")
+            columns, width = self.columns(header), max(width, len(titles))
+        kept = {column.index: Cells() for column in (columns if only is None else only)}
+        lines, long, short = array("i"), array("i"), array("i")
+        last_kept, has_commas = max(kept, default=0), False
+        rows = self._body(above, titles, width)
+        while batch := list(islice(rows, BATCH_ROWS)):
+            for line, cells in batch:
+                if len(cells) != width:
+                    if any(cell.strip().lstrip("-")[:1].isdigit() for cell in cells[width:]):
+                        long.append(len(lines))
+                        if not log:
+                            raise self._too_wide(line, width)
+                    elif len(cells) <= last_kept + 1 and len(cells) < width and cells[-1].strip():
+                        short.append(len(lines))  # its last cell may be cut too
+                    cells += [""] * (width - len(cells))
+                lines.append(line)
+            for index, texts in kept.items():
+                stripped = [cells[index].strip() for _, cells in batch]
+                has_commas = has_commas or "," in "".join(stripped)
+                texts.extend(stripped)
+        body = (numeral(cell) for line, cells in self.head if line > above for cell in cells)
+        mark = "." if self.separator is None else decimal_mark(body)
+        if mark is None and self.separator in (",", " "):
+            mark = None if has_commas else "."
+        cells_by_index = {index: texts.compact() for index, texts in kept.items()}
+        table = Table(self.source, columns, cells_by_index, lines, mark, "line" if self.separator else "row")
+        if not few(len(long), len(table)):
+            raise self._too_wide(lines[long[0]], width)
+        # Spreadsheets leave out a row's last cells when they are blank.
+        cut = short if log and self.separator and few(len(short), len(table)) else ()
+        torn = sorted([*long, *(row for row in cut if _has_figures(table, row))])
+        return replace(table.without(np.array(torn)), torn=[lines[row] for row in torn]) if torn else table
+
+    def _body(self, above: int, titles: list[str] | None, width: int) -> Iterator[Row]:
+        """Less blank rows, comments and repeats of the header."""
         first_title = titles[0] if titles else None
         for line, cells in self.rows():
             if line <= above:
@@ -77,21 +126,18 @@ class Sheet:
                 stripped = [cell.strip() for cell in cells]
                 if not any(stripped) or stripped == titles or _is_comment(stripped, width):
                     continue
-            if len(cells) != width:
-                if any(cell.strip().lstrip("-")[:1].isdigit() for cell in cells[width:]):
-                    raise InputError(
-                        f"{self.source}, line {line}: it has {len(cells)} cells for {width} columns; "
-                        "if the numbers have decimal commas, separate the cells with semicolons"
-                    )
-                cells = cells + [""] * (width - len(cells))
-            lines.append(line)
-            for index, texts in kept.items():
-                texts.append(cells[index].strip())
-        body = (numeral(cell) for line, cells in self.head if line > above for cell in cells)
-        mark = "." if self.separator is None else decimal_mark(body)
-        if mark is None and self.separator in (",", " "):
-            mark = None if any("," in "".join(texts) for texts in kept.values()) else "."
-        return Table(self.source, columns, kept, lines, mark, "line" if self.separator else "row")
+            yield line, cells[:]
+
+    def _too_wide(self, line: int, width: int) -> InputError:
+        return InputError(
+            f"{self.source}, line {line}: it has more cells than the {width} columns; give each column a "
+            "title, or if the numbers have decimal commas, separate the cells with semicolons"
+        )
+
+
+def _has_figures(table: Table, row: int) -> bool:
+    """A line of words, such as a legend below the data, is not torn."""
+    return any(texts[row][:1].isdigit() for texts in table.cells.values())
 
 
 def _is_comment(cells: list[str], width: int) -> bool:
@@ -128,13 +174,13 @@ def _filled(sheets: list[Sheet], source: str) -> list[Sheet]:
     return sheets
 
 
-def text_sheets(text: str, source: str) -> list[Sheet]:
-    """The text under each separator that it may have, the likeliest first."""
-    data = text.encode()
-    if data.count(b"\n") > MAX_ROWS:
-        raise InputError(f"{source}: it is over the limit of {MAX_ROWS:,} lines; split it")
-    start = [line for line in data[: 2**18].split(b"\n") if line.strip() and not line.startswith(b"#")]
-    sample = start[:HEAD_ROWS]
+def text_sheets(data: bytes, source: str) -> list[Sheet]:
+    """Text from `as_utf8` under each separator that it may have, the likeliest first."""
+    for start in range(0, len(data) - MAX_LINE_BYTES, MAX_LINE_BYTES // 2):
+        if data.find(b"\n", start, start + MAX_LINE_BYTES) < 0:
+            raise InputError(f"{source}: it has a line over the limit of {MAX_LINE_BYTES // 2**20} MiB")
+    top = [line for line in data[: 2**18].split(b"\n") if line.strip() and not line.startswith(b"#")]
+    sample = top[:HEAD_ROWS]
     # Decimal commas can be on every line, so commas must be much commoner than another separator to win.
     votes = {each: sum(each.encode() in line for line in sample) * 2 for each in "\t;|"}
     votes[","] = sum(b"," in line for line in sample)

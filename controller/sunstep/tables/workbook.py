@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any
 
 from sunstep.errors import InputError
-from sunstep.tables.text import MAX_BYTES
+from sunstep.tables.text import MAX_BYTES, MAX_LINES
 
 Row = tuple[int, list[str]]  # its line, from 1, and its cells
 
@@ -24,21 +24,33 @@ def worksheets(data: bytes, source: str) -> list[tuple[str, Callable[[], Iterato
     import openpyxl
 
     with _reading(source):
-        unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
-    if unpacked > MAX_BYTES:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+    if sum(part.file_size for part in archive.infolist()) > MAX_BYTES:
         raise InputError(
             f"{source}: unpacked, it is over the limit of {MAX_BYTES // 2**20} MiB; save it as CSV"
         )
+    if not any(name.startswith("xl/") for name in archive.namelist()):
+        raise InputError(f"{source}: it is a zip archive but no .xlsx workbook; unpack it, or save it as CSV")
+    with _reading(source):
+        rows = max(archive.read(part).count(b"<row") for part in archive.infolist())
+    if rows > MAX_LINES:
+        raise _too_long(source)
     with _reading(source), warnings.catch_warnings(action="ignore"):  # about styles, which do not matter
-        forecasts = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-    shown = (sheet for sheet in forecasts.worksheets if sheet.sheet_state == "visible")
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    shown = (sheet for sheet in book.worksheets if sheet.sheet_state == "visible")
     return [(sheet.title, partial(_rows, sheet, source)) for sheet in shown]
+
+
+def _too_long(source: str) -> InputError:
+    return InputError(f"{source}: it is over the limit of {MAX_LINES:,} rows; split it")
 
 
 @contextmanager
 def _reading(source: str) -> Iterator[None]:
     try:
         yield
+    except (InputError, MemoryError):
+        raise
     except Exception as error:  # openpyxl has no error type of its own for a damaged file
         raise InputError(f"{source}: it is a zip archive but no readable .xlsx workbook ({error})") from None
 
@@ -47,6 +59,8 @@ def _rows(sheet: Any, source: str) -> Iterator[Row]:
     with _reading(source):
         sheet.reset_dimensions()  # some programs state them wrongly
         for line, cells in enumerate(sheet.iter_rows(), 1):
+            if line > MAX_LINES:  # empty rows take no room in the file
+                raise _too_long(source)
             yield line, [_text(cell) for cell in cells]
 
 

@@ -1,12 +1,14 @@
 """Signs that a series is not what its user takes it for: gaps, sun at night, another place."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from pvlib import solarposition
 
 from sunstep.arrays import Floats
 from sunstep.config.model import Site
+from sunstep.errors import InputError
 from sunstep.forecast.readers.readings import Place
 from sunstep.forecast.series import DniSeries
 from sunstep.times import DAY, HOUR, MINUTE, iso
@@ -15,6 +17,7 @@ NEAR_KM = 50.0  # the coarsest weather models answer for a point up to about 30 
 EARTH_RADIUS_KM = 6371.0
 NIGHT_ELEVATION = -3.0  # degrees: refraction, a high site and the formula's error all fit above this
 SUNSHINE = 20.0  # W/m², clear of any sensor's offset
+SUNRISE_ELEVATION = -0.83  # degrees: the sun's upper edge, with refraction
 YEAR_DAYS = 365.2422
 
 
@@ -35,6 +38,16 @@ def elsewhere(place: Place, site: Site) -> str:
     return text + next(
         (f"; {hint}" for hint, slip in slips.items() if distance_km(slip, site) <= NEAR_KM), ""
     )
+
+
+def nearest(places: Sequence[Place], site: Site, source: str) -> Place:
+    """Of several places, one must be ours."""
+    place = min(places, key=lambda each: distance_km(each, site))
+    if len(places) > 1 and distance_km(place, site) > NEAR_KM:
+        raise InputError(
+            f"{source}: it holds {len(places)} sites and none is near ours; the nearest is {elsewhere(place, site)}"
+        )
+    return place
 
 
 def another_place(place: Place | None, site: Site) -> list[str]:
@@ -68,6 +81,16 @@ def sun_at_night(series: DniSeries, site: Site) -> list[str]:
         f"{iso(starts[dark][0])}. Check the time zone (--timezone), what a stamp marks (--stamp), and "
         "site.latitude and site.longitude"
     ]
+
+
+def daylight(near: float, site: Site) -> tuple[float, float]:
+    """The solar noon nearest to a time, and the seconds from sunrise to sunset; both to about two minutes."""
+    day = near / DAY % YEAR_DAYS + 1
+    noon = DAY / 2 - (4 * site.longitude + float(solarposition.equation_of_time_spencer71(day))) * MINUTE
+    north, declination = math.radians(site.latitude), float(solarposition.declination_spencer71(day))
+    cosine = math.sin(math.radians(SUNRISE_ELEVATION)) - math.sin(north) * math.sin(declination)
+    cosine /= math.cos(north) * math.cos(declination)
+    return noon + round((near - noon) / DAY) * DAY, math.acos(max(min(cosine, 1), -1)) / math.pi * DAY
 
 
 def _elevation(times: Floats, site: Site) -> Floats:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sunstep.arrays import Floats
+from sunstep.arrays import Floats, Ints
 from sunstep.errors import InputError
 from sunstep.tables import Column, Table
 from sunstep.tables.columns import plain, words
@@ -43,8 +43,12 @@ ENERGY_UNITS = {
     "kjm2": 1 / 3.6,
     "mjm2": 1000 / 3.6,
 }  # in Wh/m²
-_UNIT = re.compile(r"(?:in)?((?:k?wh?|[km]?j)(?:per)?(?:m2|sqm))$")
+_UNIT = re.compile(r"(?:in)?((?:k?w(?:atts?)?h?|[km]?j)(?:per)?(?:m2|sqm|qm|metersquared))$")
+_OTHER_UNIT = re.compile(r"m2|ft2|btu|cal|lux|langley|^(?:[km]?w|k?wh|[mu]?v|ma|percent)$")
+_WRITTEN_UNIT = re.compile(r"\b(?:[km]?Wh?|[km]?J|Btu|cal) ?[/.· ] ?(?:c?m|ft)\^?[-⁻]?[2²]", re.IGNORECASE)
 _DNI = "dni|bni|directnormal(?:irradiance|irradiation|radiation)?|beamnormal(?:irradiance)?"
+# The same in German, Spanish, Portuguese, Italian and French.
+_SPELT_OUT = re.compile(r"dire[ck]?t[aeo]?normal|normale?direc?t+[aeo]?|p[yi]rh?eliomet")
 _EXACT = re.compile(rf"(?:{_DNI}|gbn|beam|dn|dirnorm)(?:avg|mean)?")
 _RELATED = {
     *("clear", "clearsky", "cs", "flag", "qc", "source", "uncert", "uncertainty", "units", "illuminance"),
@@ -61,6 +65,20 @@ _RELATED = {
         "extra",
         "extraterrestrial",
     ),
+    *(
+        "count",
+        "status",
+        "quality",
+        "unit",
+        "mv",
+        "raw",
+        "setpoint",
+        "sp",
+        "limit",
+        "threshold",
+        "sum",
+        "tot",
+    ),
     *("10", "90", "p10", "p90"),
 }
 _HORIZONTAL = re.compile(r"ghi|global|shortwave|directradiation|^g[bh]?[ih]?$|^[be][bh][hi]|^dhi|diffuse|poa")
@@ -76,8 +94,19 @@ def dni_candidates(columns: Sequence[Column], chosen: str | None) -> list[Column
     return [column for column in usable if _EXACT.fullmatch(_stem(column.title))] or [
         column
         for column in usable
-        if {"dni", "bni"} & set(words(column.title)) or "directnormal" in plain(column.title)
+        if {"dni", "bni"} & set(words(column.title)) or _SPELT_OUT.search(plain(column.title))
     ]
+
+
+def value_columns(columns: Sequence[Column], chosen: str | None, where: str) -> list[Column]:
+    """The DNI, and then its percentiles if there are any."""
+    candidates = dni_candidates(columns, chosen)
+    if not candidates:
+        raise no_dni(where, columns, chosen)
+    if len(candidates) > 1:
+        titles = listing(column.title for column in candidates)
+        raise InputError(f"{where}: several columns may be the DNI ({titles}); choose one with --column")
+    return candidates + (percentile_columns(columns) if candidates == dni_candidates(columns, None) else [])
 
 
 def percentile_columns(columns: Sequence[Column]) -> list[Column]:
@@ -93,6 +122,13 @@ def no_dni(where: str, columns: Sequence[Column], chosen: str | None) -> InputEr
         return InputError(
             f"{where}: no column is called {chosen!r}, which --column asks for; there are {titles}"
         )
+    if clear := next(
+        (column for column in columns if re.search("clear(?:sky)?[db]ni|[db]niclear", plain(column.title))),
+        None,
+    ):
+        return InputError(
+            f"{where}: there is no DNI column but that for a cloudless sky; to use it, give --column {clear.title!r}"
+        )
     if other := next((column for column in columns if _HORIZONTAL.search(plain(column.title))), None):
         return InputError(
             f"{where}: there is no DNI column. {other.title!r} is light on a horizontal or tilted surface, "
@@ -102,20 +138,39 @@ def no_dni(where: str, columns: Sequence[Column], chosen: str | None) -> InputEr
     return InputError(f"{where}: there is no DNI column among {titles}; name it with --column")
 
 
-def read_values(table: Table, columns: Sequence[Column]) -> tuple[Floats, bool]:
-    """A column of values for each of `columns`, and whether they are Wh/m² in each interval, not W/m²."""
-    unit = _unit(columns[0], table.source)
+def read_values(
+    table: Table, columns: Sequence[Column], stated_unit: str, missing: Sequence[float]
+) -> tuple[Floats, bool, Ints]:
+    """A column of values for each of `columns`, whether they are Wh/m² in each interval rather than W/m², and
+    the rows whose DNI is no number. `stated_unit` counts if the heading has none."""
+    unit = _unit(columns[0], table.source) or _unit(
+        replace(columns[0], name="", below=(stated_unit,)), table.source
+    )
     units = ENERGY_UNITS if unit in ENERGY_UNITS else POWER_UNITS
-    values = [
-        table.numbers(
-            replace(column, unit=_unit(column, table.source) or unit),
-            units=units,
-            missing=MISSING,
-            largest=10_000 / units.get(unit, 1.0),
+    values, wordy = np.empty((len(table), len(columns))), []
+    for index, column in enumerate(columns):
+        own = _unit(column, table.source) or unit
+        values[:, index], rows = table.measurements(
+            replace(column, unit=own), units=units, missing=MISSING, largest=10_000 / units.get(unit, 1.0)
         )
-        for column in columns
-    ]
-    return np.column_stack(values), units is ENERGY_UNITS
+        wordy.append(rows)
+        for marker in missing:
+            values[values[:, index] == marker * units.get(own, 1.0), index] = np.nan
+    return values, units is ENERGY_UNITS, wordy[0]
+
+
+def unit_said(lines: Sequence[str], dni: Column | None) -> str:
+    """The unit in a line about the DNI column, or else in one about all values."""
+    subjects = [rf"(?<![^\W_]){re.escape(dni.title)}(?![^\W_])"] if dni else []
+    for subject in (
+        *subjects,
+        r"^\W*(?:units?|einheit|unidad(?:es)?|unité)\b|\b(?:values|irradia\w+) (?:are )?in\b",
+    ):
+        for line in lines:
+            about = re.search(subject, line, re.IGNORECASE)
+            if about and (unit := _WRITTEN_UNIT.search(line, about.end())):
+                return unit[0]
+    return ""
 
 
 def _stem(title: str) -> str:
@@ -123,10 +178,13 @@ def _stem(title: str) -> str:
 
 
 def _unit(column: Column, source: str) -> str:
-    for text in (column.unit, plain(column.name)):
-        if match := _UNIT.search(text):
-            return match[1].replace("per", "").replace("sqm", "m2")
-    if re.search(r"m2|ft2|btu|cal|lux|^(?:[km]?w|k?wh|m?v|percent)$", column.unit):
+    """From the title or the rows below it."""
+    bracketed = [column.unit, *map(plain, column.below)]
+    for text in (*bracketed[:1], plain(column.name), *bracketed[1:]):
+        # MWh/m² and mW/m² end as units of ours do.
+        if (match := _UNIT.search(text)) and not (text in bracketed and text[: match.start()] == "m"):
+            return re.sub("per|atts?", "", re.sub("s?qm|metersquared", "m2", match[1]))
+    if any(map(_OTHER_UNIT.search, bracketed)):
         raise InputError(
             f"{source}: the unit of {column.title!r} is not known; use W/m², kW/m², Wh/m² or J/m²"
         )

@@ -1,31 +1,32 @@
 """Read a DNI file, whose format is recognised from its content."""
 
-import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+
+import numpy as np
 
 from sunstep.config.model import Site
 from sunstep.errors import InputError
 from sunstep.forecast.readers.checks import another_place, gaps, sun_at_night
-from sunstep.forecast.readers.feeds import feed_tables, parse_json
-from sunstep.forecast.readers.intervals import Piece, assemble, overlay
+from sunstep.forecast.readers.clock import wrong_clock
+from sunstep.forecast.readers.feeds import feed_tables
+from sunstep.forecast.readers.intervals import Piece, assemble, coarse_first, overlay
+from sunstep.forecast.readers.json_files import JSON_START, read_json
+from sunstep.forecast.readers.layout import Found, dni_tables, with_quotes_closed
 from sunstep.forecast.readers.message import is_message, read_message
 from sunstep.forecast.readers.options import ReadOptions
-from sunstep.forecast.readers.readings import Format
-from sunstep.forecast.readers.stations import EPW_START, SURFRAD_START, read_epw, read_surfrad
-from sunstep.forecast.readers.tabular import dni_table, issues_in, readings_in
+from sunstep.forecast.readers.readings import Format, Readings, with_values
+from sunstep.forecast.readers.stations import read_station
+from sunstep.forecast.readers.tabular import issues_in
 from sunstep.forecast.readers.timeline import utc_range, zone_of
 from sunstep.forecast.series import DniSeries, Forecast
 from sunstep.tables import Table
 from sunstep.tables.sheet import text_sheets, workbook_sheets
-from sunstep.tables.text import decode, read_bytes
+from sunstep.tables.text import as_utf8, read_bytes
 from sunstep.tables.workbook import is_workbook
-from sunstep.times import iso
+from sunstep.times import MINUTE, iso
 
-_JSON_START = re.compile(
-    r"\s*(?:(?:```|//).*\n\s*)?(?:\{|\[\s*[{\[\]])"
-)  # a fence or comment is then refused
 _NO_OPTIONS = ReadOptions()
 
 
@@ -35,6 +36,7 @@ class DniFile:
     forecasts: list[Forecast]  # oldest issue first; none unless the file states issue times
     warnings: list[str]
     format: str
+    notes: Sequence[str] = ()  # what the file leaves open, and what was assumed for it
 
 
 @dataclass(frozen=True)
@@ -45,80 +47,78 @@ class _Part:
 
 
 def read_dni(path: Path, site: Site, options: ReadOptions = _NO_OPTIONS) -> DniFile:
-    parts = sorted(_parts(path, site, options), key=lambda part: part.issued_at or 0.0)
-    whole = overlay([part.piece for part in parts])
-    warnings = [
-        *dict.fromkeys(warning for part in parts for warning in another_place(part.format.place, site)),
-        *whole.warnings,
-        *sun_at_night(whole.series, site),
-        *gaps(whole.series, whole.start, whole.end),
-    ]
+    parts, warnings = _parts(path, site, options)
+    parts = [replace(part, piece=part.piece.moved(options.shift * MINUTE)) for part in parts]
+    whole = _whole(parts, path, options)
+    far = list(dict.fromkeys(text for part in parts for text in another_place(part.format.place, site)))
+    clock = [] if far else wrong_clock(whole.series, site, replace(whole.clock, shift=options.shift))
+    warnings += [*far, *whole.warnings, *(clock or sun_at_night(whole.series, site))]
+    warnings += gaps(whole.series, whole.start, whole.end)
     forecasts = [Forecast(part.issued_at, part.piece.series) for part in parts if part.issued_at is not None]
     if forecasts and options.year not in {None, *(int(iso(time)[:4]) for time in (whole.start, whole.end))}:
         raise InputError(f"{path}: --year cannot move forecasts that state when they were issued")
-    return DniFile(whole.series, forecasts, [f"{path}: {text}" for text in warnings], parts[0].format.name)
+    return DniFile(
+        whole.series,
+        sorted(forecasts, key=lambda forecast: forecast.issued_at),
+        [f"{path}: {text}" for text in dict.fromkeys(warnings)],
+        parts[0].format.name,
+        [f"{path}: {text}" for text in whole.notes],
+    )
 
 
-def _parts(path: Path, site: Site, options: ReadOptions) -> list[_Part]:
+def _whole(parts: list[_Part], path: Path, options: ReadOptions) -> Piece:
+    """Where parts overlap, the newer issue or the finer step wins. Mere tables must agree."""
+    pieces = [part.piece for part in sorted(parts, key=lambda part: part.issued_at or 0.0)]
+    if len(parts) == 1 or any(part.issued_at is not None for part in parts):
+        return overlay(pieces)
+    if parts[0].format.name in ("Open-Meteo", "Solcast"):
+        return overlay(coarse_first(pieces))
+    first, last = overlay(pieces[::-1]), overlay(pieces)
+    if options.duplicates is None and not np.array_equal(first.series.dni, last.series.dni):
+        raise InputError(
+            f"{path}: it holds {len(parts)} tables, with different values for the same time. Keep one, or "
+            "choose with --duplicates first or last"
+        )
+    return first if options.duplicates == "first" else last
+
+
+def _parts(path: Path, site: Site, options: ReadOptions) -> tuple[list[_Part], list[str]]:
+    """Each form of a long file is let go once the next is made: bytes, cells, readings, intervals."""
+    content = _content(path, site, options)
+    if isinstance(content, Readings):
+        return [_part(content, site, options)], []
+    found, parts = content
+    issues = [issue for table, form in found.tables for issue in issues_in(table, form, site, options)]
+    found.tables.clear()
+    return parts + [_part(readings, site, options) for readings in with_values(issues)], found.warnings
+
+
+def _content(path: Path, site: Site, options: ReadOptions) -> Readings | tuple[Found, list[_Part]]:
+    """A station's readings, or else tables and Sunstep's own messages."""
     data, source = read_bytes(path), str(path)
     if is_workbook(data):
-        return _table_parts(*dni_table(workbook_sheets(data, source), options), site, options)
-    text = decode(data, source)
-    del data  # a long file is held in several forms as it is
-    if _JSON_START.match(text):
-        return _json_parts(text, source, site, options)
-    for start, read in ((EPW_START, read_epw), (SURFRAD_START, read_surfrad)):
-        if start.match(text):
-            readings = read(text, source)
-            return [_Part(assemble(readings, site, options), readings.format)]
-    return _table_parts(*dni_table(text_sheets(text, source), options), site, options)
-
-
-def _table_parts(table: Table, form: Format, site: Site, options: ReadOptions) -> list[_Part]:
-    parts = []
-    for issued, rows in issues_in(table, options):
-        readings = readings_in(rows, form, options)
-        part = _Part(assemble(readings, site, replace(options, year=None) if issued else options), form)
-        if issued:
-            _, latest = utc_range(issued, zone_of(readings, site, options), readings)
-            part = replace(part, issued_at=float(latest[0]))
-        parts.append(part)
-    return parts
-
-
-def _json_parts(text: str, source: str, site: Site, options: ReadOptions) -> list[_Part]:
-    documents = _documents(text, source)
-    if len(documents) > 1 and all(_is_record(document) for _, document in documents):
-        documents = [(source, [document for _, document in documents])]
-    parts = []
+        return dni_tables(workbook_sheets(data, source), site, options), []
+    data = as_utf8(data, source)
+    if not JSON_START.match(data):
+        if readings := read_station(data, source, options):
+            return readings
+        data = with_quotes_closed(data)
+        return dni_tables(text_sheets(data, source), site, options), []
+    documents = read_json(data, source)
+    if isinstance(documents, Table):
+        return Found([(documents, Format("JSON records"))]), []
+    found, messages = Found(), []
     for where, document in documents:
         if is_message(document):
             issued_at, piece = read_message(document, where)
-            parts.append(_Part(piece, Format("Sunstep forecast"), issued_at))
+            messages.append(_Part(piece, Format("Sunstep forecast"), issued_at))
         else:
-            for table, form in feed_tables(document, where, site, options.column):
-                parts += _table_parts(table, form, site, options)
-    return parts
+            found.tables += feed_tables(document, where, site, options.column)
+    return found, messages
 
 
-def _documents(text: str, source: str) -> list[tuple[str, Any]]:
-    """The JSON of each line or else of the whole text, with its place. A list of messages is taken apart."""
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
-    if (
-        len(lines) > 1
-        and lines[0][1].rstrip().endswith(("}", "]"))
-        and not lines[1][1].lstrip().startswith((",", "]", "}"))
-    ):
-        places = ((f"{source}, line {number}", line) for number, line in lines)
-        return [(where, parse_json(line, where)) for where, line in places]
-    document = parse_json(text, source)
-    if isinstance(document, list) and document and is_message(document[0]):
-        return [(f"{source}, entry {number}", each) for number, each in enumerate(document, 1)]
-    return [(source, document)]
-
-
-def _is_record(document: Any) -> bool:
-    flat = isinstance(document, dict) and not any(
-        isinstance(value, list | dict) for value in document.values()
-    )
-    return flat and not is_message(document)
+def _part(readings: Readings, site: Site, options: ReadOptions) -> _Part:
+    if readings.issued is None:
+        return _Part(assemble(readings, site, options), readings.format)
+    _, latest = utc_range(readings.issued, zone_of(readings, site, options), readings)
+    return _Part(assemble(readings, site, replace(options, year=None)), readings.format, float(latest[0]))

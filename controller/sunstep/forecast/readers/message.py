@@ -12,8 +12,18 @@ from sunstep.config.model import Site
 from sunstep.errors import InputError
 from sunstep.forecast.readers.checks import another_place
 from sunstep.forecast.readers.feeds import feed_tables, parse_json
-from sunstep.forecast.readers.intervals import MIN_DNI, Piece, assemble, overlay, piece_of, values_of
+from sunstep.forecast.readers.intervals import (
+    MIN_DNI,
+    Piece,
+    assemble,
+    coarse_first,
+    overlay,
+    piece_of,
+    values_of,
+)
 from sunstep.forecast.readers.options import ReadOptions
+from sunstep.forecast.readers.readings import with_values
+from sunstep.forecast.readers.row_labels import one_series
 from sunstep.forecast.readers.stamps import MAX_STEP
 from sunstep.forecast.readers.tabular import readings_in
 from sunstep.forecast.series import DniSeries, Forecast
@@ -93,14 +103,17 @@ def parse_forecast(payload: bytes, site: Site, received_at: float) -> Forecast:
     if is_message(document):
         issued_at, piece = read_message(document, source)
         return Forecast(issued_at, piece.series)
-    pieces = []
+    found = []
     for table, form in feed_tables(document, source, site, None):
-        if far := another_place(form.place, site):
-            raise InputError(f"{source}: {far[0]}")
         if len(table) > MAX_VALUES:
             raise InputError(f"{source}: it has {len(table):,} values, and the limit is {MAX_VALUES:,}")
-        pieces.append(assemble(readings_in(table, form, ReadOptions()), site, ReadOptions()))
-    piece = overlay(pieces)
+        table, form, options = one_series(table, form, site, ReadOptions())
+        readings = readings_in(table, form, options)
+        # A program wrote the reply, so a damaged cell is no mishap as it is in a log.
+        if problems := [*another_place(form.place, site), *readings.warnings]:
+            raise InputError(f"{source}: {problems[0]}")
+        found.append(readings)
+    piece = overlay(coarse_first([assemble(each, site, ReadOptions()) for each in with_values(found)]))
     if piece.end - piece.start > MAX_SPAN:
         raise InputError(f"{source}: it spans more than the limit of {MAX_SPAN / DAY:g} days")
     return Forecast(received_at, piece.series)

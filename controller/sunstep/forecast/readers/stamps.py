@@ -6,23 +6,26 @@ cells are then read as an array, so millions of rows take seconds.
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sunstep.arrays import Bools, Floats, Ints
 from sunstep.errors import InputError
 from sunstep.forecast.readers.zones import ABBREVIATIONS, MAX_OFFSET
+from sunstep.tables.cells import in_blocks
 from sunstep.tables.columns import plain
+from sunstep.tables.table import BadRows
 from sunstep.times import DAY, FIRST_YEAR, HOUR, LAST_YEAR, MINUTE
 
 MAX_SHAPES = 2000
-BLOCK_ROWS = 100_000
 MAX_STEP = 6 * HOUR
 EXCEL_1970 = 25_569  # the day number that spreadsheets give 1 January 1970
 
 Where = Callable[[int], str]  # names a row's place in its file
+Wholes = NDArray[np.float32]  # holds days and offsets exactly, in half the memory
 
 # How month names start in English, German, Spanish, French, Italian and Portuguese.
 _MONTH_NAMES = (
@@ -58,6 +61,7 @@ _PATTERNS = [
         rf"(?=00?:){_CLOCK}{_ZONE},? +{date}",
     )
 ]
+_COUNT = re.compile(r"(?:[0-9]{5}|[0-9]{9,10}|[0-9]{13}|[0-9]{16}|[0-9]{19})(?:[.,][0-9]+)?")
 _ZEROED = str.maketrans("123456789\n\u00a0\u202f\u2212–", "000000000   --")
 
 
@@ -68,7 +72,7 @@ class Stamps:
 
     @classmethod
     def naive(cls, wall: Floats) -> "Stamps":
-        return cls(wall, np.full(len(wall), np.nan))
+        return cls(wall, np.broadcast_to(np.nan, len(wall)))
 
 
 def midnights(year: Floats, month: Floats, day: Floats) -> Floats:
@@ -82,88 +86,111 @@ def midnights(year: Floats, month: Floats, day: Floats) -> Floats:
     return np.where(valid & (days < firsts[index + 1]), days * DAY, np.nan)
 
 
-def parse_stamps(texts: list[str], where: Where, date_order: str | None = None) -> Stamps:
-    def refuse(bad: Bools, problem: str) -> None:
+def parse_stamps(texts: Sequence[str], where: Where, date_order: str | None = None) -> Stamps:
+    """Raises BadRows for times that cannot be read, and InputError for those that can be read in two ways."""
+
+    def refuse(bad: Bools, problem: str, *, mishap: bool = True) -> None:
         if bad.any():
             row = int(bad.argmax())
-            raise InputError(f"{where(row)}: the time {texts[row][:60]!r} {problem}")
+            message = f"{where(row)}: the time {texts[row][:60]!r} {problem}"
+            raise BadRows(message, np.flatnonzero(bad)) if mishap else InputError(message)
 
     if (counted := _counted(texts)) is not None:
+        refuse(np.isnan(counted.wall), "is not a count of time, as those of the other rows are")
         return counted
-    dates: dict[str, Floats] = {}  # for each order that day and month may be in
-    clock, offsets = np.empty(len(texts)), np.empty(len(texts))
-    date_only = np.zeros(len(texts), bool)
-    seen = set()
-    for shape, rows in _shapes(texts):
-        seen.add(shape)
-        match = next(filter(None, (pattern.fullmatch(shape) for pattern in _PATTERNS)), None)
-        if match is None or len(seen) > MAX_SHAPES:
-            refuse(
-                np.arange(len(texts)) == rows[0], "cannot be read; write it like 2025-06-21T12:00:00+02:00"
-            )
+    dates, clock, offsets, unread = _parsed(texts, date_order)
+    refuse(unread, "cannot be read; write it like 2025-06-21T12:00:00+02:00")
+    refuse(np.isnan(clock) | (np.abs(offsets) > MAX_OFFSET), "has no such time of day or offset")
+
+    best, *rest = sorted(dates, key=lambda order: int(np.isnan(dates[order]).sum()))
+    rivals = [order for order in rest if not np.array_equal(dates[best], dates[order], equal_nan=True)]
+    problem = f"is no date from {FIRST_YEAR} to {LAST_YEAR}"
+    if rivals or date_order:
+        problem += f" in the order {best}" + ", which fits the other rows best" * bool(rivals)
+    refuse(np.isnan(dates[best]), problem, mishap=not (rivals or date_order))
+    possible = [order for order in (best, *rivals) if not np.isnan(dates[order]).any()]
+
+    def wall(order: str) -> Floats:
+        seconds = np.multiply(dates[order], DAY, dtype=np.float64)
+        return np.add(seconds, clock, out=seconds)
+
+    # Rows that run on through midnight show which part of the date is the day.
+    unbroken = [
+        order
+        for order in possible
+        if len(possible) > 1 and np.abs(np.diff(wall(order))).max(initial=0) <= MAX_STEP
+    ]
+    order, *others = unbroken or possible
+    for other in others:
+        problem = f"may be {order} or {other}, and no row settles it; say which with --date-order"
+        refuse(dates[order] != dates[other], problem, mishap=False)
+    dates = {order: dates[order]}
+    if np.isnan(offsets).all() or (offsets == offsets[0]).all():
+        return Stamps(wall(order), np.broadcast_to(float(offsets[0]), len(offsets)))
+    return Stamps(wall(order), offsets.astype(np.float64))
+
+
+def _parsed(texts: Sequence[str], date_order: str | None) -> tuple[dict[str, Wholes], Floats, Wholes, Bools]:
+    """Days from 1970 in each order that a date may have, seconds of the day, offsets, and the unread rows."""
+    dates: dict[str, Wholes] = defaultdict(lambda: np.full(len(texts), np.nan, np.float32))
+    clock, offsets = np.zeros(len(texts)), np.zeros(len(texts), np.float32)
+    date_only, unread = np.zeros(len(texts), bool), np.zeros(len(texts), bool)
+    matches: dict[str, re.Match[str] | None] = {}
+    for shape, rows, cells in _shapes(texts):
+        if shape not in matches and len(matches) < MAX_SHAPES:
+            matches[shape] = next(filter(None, (pattern.fullmatch(shape) for pattern in _PATTERNS)), None)
+        if (match := matches.get(shape)) is None:
+            unread[rows] = True
             continue
-        fields = _fields(match, "".join([texts[row] for row in rows.tolist()]))
+        fields = _fields(match, cells)
         clock[rows], offsets[rows] = _clock(match, fields), _offsets(match, fields)
         date_only[rows] = match["hour"] is None
         for order, days in _dates(match, fields, date_order).items():
-            if order not in dates:
-                dates[order] = np.full(len(texts), np.nan)
-            dates[order][rows] = days
-    refuse(np.isnan(clock) | (np.abs(offsets) > MAX_OFFSET), "has no such time of day or offset")
-    if (offsets[~date_only] == 0).all() and not date_only.all():  # Solcast writes midnight UTC as a bare date
+            if order in dates or not np.isnan(days).all() or not dates:
+                dates[order][rows] = days / DAY
+    if (
+        not date_only.all() and ((offsets == 0) | date_only).all()
+    ):  # Solcast writes midnight UTC as a bare date
         offsets[date_only] = 0
-
-    orders = sorted(dates, key=lambda order: int(np.isnan(dates[order]).sum()))
-    problem = f"is no date from {FIRST_YEAR} to {LAST_YEAR}"
-    if any(not np.array_equal(dates[orders[0]], days, equal_nan=True) for days in dates.values()):
-        problem += f" in the order {orders[0]}, which fits the other rows best"
-    refuse(np.isnan(dates[orders[0]]), problem)
-    possible = {order: dates[order] + clock for order in orders if not np.isnan(dates[order]).any()}
-    # Rows that run on through midnight show which part of the date is the day.
-    unbroken = {
-        order: wall
-        for order, wall in possible.items()
-        if len(possible) > 1 and np.abs(np.diff(wall)).max(initial=0) <= MAX_STEP
-    }
-    (order, wall), *others = (unbroken or possible).items()
-    for other, rival in others:
-        refuse(
-            wall != rival, f"may be {order} or {other}, and no row settles it; say which with --date-order"
-        )
-    return Stamps(wall, offsets)
+    return dates, clock, offsets, unread
 
 
-def _counted(texts: list[str]) -> Stamps | None:
-    """Unix time in seconds or milliseconds, or a spreadsheet's day numbers."""
-    if not re.fullmatch(r"(?:[0-9]{5}|[0-9]{9,10}|[0-9]{13})(?:[.,][0-9]+)?", texts[0]):
+def _counted(texts: Sequence[str]) -> Stamps | None:
+    """Unix time in seconds down to nanoseconds, or a spreadsheet's day numbers. NaN is a row with neither."""
+    if 2 * sum(bool(_COUNT.fullmatch(text)) for text in texts[:9]) <= len(texts[:9]):
         return None
-    try:
-        counts = np.array([float(text.replace(",", ".")) for text in texts])
-    except ValueError:
-        return None
-    low, high = counts.min(), counts.max()
-    if low >= 20_000 and high < 100_000:
+    counts = np.fromiter(
+        (float(text.replace(",", ".")) if _COUNT.fullmatch(text) else np.nan for text in texts), np.float64
+    )
+    usual = np.nanmedian(counts)
+    if 20_000 <= usual < 100_000:
         # A day number cut to five decimals is up to half a second off.
-        seconds = (counts - EXCEL_1970) * DAY
+        seconds = np.where((counts >= 20_000) & (counts < 100_000), (counts - EXCEL_1970) * DAY, np.nan)
         minutes = np.round(seconds / MINUTE) * MINUTE
-        return Stamps.naive(minutes if np.abs(seconds - minutes).max() < 1 else np.round(seconds))
-    hour, day, month, year = counts % 100, counts // 100 % 100, counts // 1e4 % 100, counts // 1e6
-    if low >= 1e8 and high < 7e9 and (np.isnan(midnights(year, month, day)) | (hour > 24)).any():
-        return Stamps(counts, np.zeros(len(counts)))
-    return Stamps(counts / 1000, np.zeros(len(counts))) if low >= 1e12 and high < 7e12 else None
+        whole = minutes if np.nanmax(np.abs(seconds - minutes)) < 1 else np.round(seconds)
+        return Stamps.naive(np.asarray(whole, np.float64))
+    some = counts[:: len(counts) // 1000 + 1]
+    some = some[~np.isnan(some)]
+    hour, day, month, year = some % 100, some // 100 % 100, some // 1e4 % 100, some // 1e6
+    if not (np.isnan(midnights(year, month, day)) | (hour > 24)).any():  # 2025062112 is a date and an hour
+        return None
+    for per_second in (1, 1e3, 1e6, 1e9):
+        if 1e8 <= usual / per_second < 7e9:
+            counts /= per_second
+            counts[(counts < max(1e8, usual / per_second / 5)) | (counts >= 7e9)] = np.nan
+            return Stamps(counts, np.broadcast_to(0.0, len(counts)))
+    return None
 
 
-def _shapes(texts: list[str]) -> Iterator[tuple[str, Ints]]:
-    """Each shape with its rows, a block of the file at a time."""
-    for start in range(0, len(texts), BLOCK_ROWS):
-        block = texts[start : start + BLOCK_ROWS]
+def _shapes(texts: Sequence[str]) -> Iterator[tuple[str, Ints, str]]:
+    """Each shape with its rows and their cells run together, a block of the file at a time."""
+    for start, block in in_blocks(texts):
         shapes = "\0".join(block).translate(_ZEROED).split("\0")
-        if len(shapes) != len(block):  # JSON can put the separator inside a cell
-            shapes = [text.translate(_ZEROED) for text in block]
         distinct = {shape: code for code, shape in enumerate(dict.fromkeys(shapes))}
         codes = np.fromiter(map(distinct.__getitem__, shapes), np.int64)
-        rows = np.argsort(codes, kind="stable") + start
-        yield from zip(distinct, np.split(rows, np.cumsum(np.bincount(codes))[:-1]), strict=True)
+        groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+        for shape, rows in zip(distinct, groups, strict=True):
+            yield shape, rows + start, "".join([block[row] for row in rows.tolist()])
 
 
 def _fields(match: re.Match[str], joined: str) -> dict[str, Floats]:

@@ -5,32 +5,39 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sunstep.arrays import Floats
+from sunstep.arrays import Bools, Floats
 from sunstep.errors import InputError
 from sunstep.forecast.readers.stamps import Stamps, midnights, parse_stamps
 from sunstep.forecast.readers.zones import ABBREVIATIONS
 from sunstep.tables import Column, Table
+from sunstep.tables.cells import Cells
 from sunstep.tables.columns import words
+from sunstep.tables.table import BadRows
 from sunstep.times import DAY, HOUR, MINUTE
 
 Roles = dict[str, Column]
+TYPICAL_YEAR = 1990  # pvlib's choice too; it has no 29 February
 
 _NAMES = {
     "issued": "issuedat issued issuetime forecastissuetime",
-    "start": "start periodstart starttime timestart intervalstart timestampstart begin from von",
-    "end": "end periodend endtime timeend intervalend timestampend hourending to bis",
+    "start": "start periodstart starttime timestart intervalstart timestampstart begin from von "
+    "startofperiod periodbeginning intervalbeginning hourbeginning intervalstarttime beginn inicio desde debut",
+    "end": "end periodend endtime timeend intervalend timestampend hourending to bis "
+    "endofperiod periodending intervalending intervalendtime stoptime ende fin hasta",
     "span": "observationperiod",
     "period": "period",
-    "zone": "timezone tz zeitzone",
+    "zone": "timezone tz zeitzone zonahoraria",
     "time": "time timestamp datetime dateandtime validtime forecasttime tmstamp ts epoch unixtime unix "
-    "timeofday zeit uhrzeit zeitstempel datumzeit datumuhrzeit hora fechahora fechayhora heure dateheure ora",
+    "timeofday zeit uhrzeit zeitstempel datumzeit datumuhrzeit hora fechahora fechayhora heure dateheure ora "
+    "observationtime obstime eventtime sampletime sourcetimestamp tstamp datahora dataora horodatage dateetheure "
+    "datumunduhrzeit messdatum marcadetiempo",
     "date": "date datum fecha data",
-    "year": "year yr jahr ano",
-    "month": "month mo monat mes",
-    "day": "day dy tag dia",
+    "year": "year yr jahr ano annee anno",
+    "month": "month mo monat mes mois mese",
+    "day": "day dy tag dia jour giorno",
     "doy": "doy dayofyear jday",
     "hour": "hour hr stunde",
-    "minute": "minute min",
+    "minute": "minute min minuto",
     "second": "second sec",
 }
 _ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
@@ -45,21 +52,54 @@ _CLOCK_ALONE = re.compile(
 def time_roles(columns: Sequence[Column]) -> Roles:
     """The column for each part that one may play in telling the time. Of two, UTC wins, or else the first."""
     roles: Roles = {}
-    for column in sorted(columns, key=lambda column: "utc" not in words(column.title)):
+    for column in sorted(columns, key=lambda column: {"utc", "gmt"}.isdisjoint(words(column.title))):
         parts = words(column.name)
         name = "".join(part for part in parts if part not in _ZONE_WORDS and not part.isdigit())
+        name = name.removesuffix("utc")
         role = _ROLES.get(name) if name else "time" if _ZONE_WORDS.intersection(parts) else None
-        role = "zone" if parts == ["utc", "offset"] else role
+        role = "zone" if parts in (["utc", "offset"], ["gmt", "offset"]) else role
         if role:
             roles.setdefault(role, column)
+    if (
+        "time" in roles and roles["time"].title == "_time"
+    ):  # InfluxDB's _start and _stop are those of the query
+        return {"time": roles["time"]}
+    if (
+        "day" in roles
+        and roles["day"].name == "tag"
+        and "month" not in roles
+        and any(each.name == "value" for each in columns)
+    ):
+        del roles["day"]  # a historian's tag, not the German for day
     return roles
 
 
 def key_column(roles: Roles) -> Column | None:
     """A column that every row of data fills."""
     return next(
-        (roles[role] for role in ("span", "date", "start", "end", "time", "year") if role in roles), None
+        (roles[role] for role in ("span", "date", "start", "end", "time", "year") if role in roles),
+        roles["day"] if {"day", "hour"} <= roles.keys() else None,
     )
+
+
+def has_no_year(table: Table, roles: Roles) -> bool:
+    """Whether dates are a month and a day, or a day of the year, as in some typical years."""
+    day = roles.get("day") or roles.get("doy")
+    if day is None or not roles.keys().isdisjoint(("year", "date", "start", "end", "span")):
+        return False
+    clock = roles.get("time")
+    return len(table.texts(day)[0]) <= 3 and not (clock and _is_whole_stamp(table.texts(clock)[0]))
+
+
+def _is_whole_stamp(text: str) -> bool:
+    return len(text) >= 8 and not (
+        _CLOCK_ALONE.fullmatch(text) or _RANGE.fullmatch(text) or text[:2] in ("0.", "0,")
+    )
+
+
+def _refuse(table: Table, bad: Bools, problem: str) -> None:
+    if bad.any():
+        raise BadRows(f"{table.where(int(bad.argmax()))}: {problem}", np.flatnonzero(bad))
 
 
 def read_stamps(
@@ -104,28 +144,28 @@ def read_periods(table: Table, column: Column) -> Floats | None:
 
 
 def _stamps(table: Table, roles: Roles, time: Column | None, date_order: str | None) -> Stamps:
-    date = roles.get("date") or (None if "month" in roles else roles.get("day"))
+    no_year = has_no_year(table, roles)
+    date = roles.get("date")
+    if not date and "day" in roles and len(_sample(table.texts(roles["day"]))) > 3:
+        date = roles["day"]
     texts = table.texts(time) if time else []
-    if (
-        time
-        and len(texts[0]) >= 8
-        and not (_CLOCK_ALONE.fullmatch(texts[0]) or _RANGE.fullmatch(texts[0]))
-        and texts[0][:2] not in ("0.", "0,")
-    ):
+    if time and _is_whole_stamp(_sample(texts)):
         return parse_stamps(texts, table.where, date_order)
     clock = time or roles.get("hour")
     texts = _without_ends(table.texts(clock)) if clock else []
-    spelled = clock is not None and bool(_CLOCK_ALONE.fullmatch(texts[0]))
+    spelled = clock is not None and bool(_CLOCK_ALONE.fullmatch(_sample(texts)))
     if date:
         bare = {day: _MIDNIGHT.sub("", day) for day in set(table.texts(date))}
-        days = [bare[day] for day in table.texts(date)]
+        days = table.texts(date)
+        if any(day != text for text, day in bare.items()):
+            days = Cells(bare[day] for day in days)
         if spelled and not any(day.isdigit() or ":" in day for day in bare.values()):
-            joined = [f"{day} {text or '?'}" for day, text in zip(days, texts, strict=True)]
+            joined = Cells(f"{day} {text or '?'}" for day, text in zip(days, texts, strict=True))
             return parse_stamps(joined, table.where, date_order)
         dates = parse_stamps(days, table.where, date_order)
         if (dates.wall % DAY).any():  # it tells the time of day itself, and the other column only repeats it
             return dates
-    elif "year" in roles:
+    elif "year" in roles or no_year:
         dates = Stamps.naive(_dates_from_parts(table, roles))
     else:
         if spelled:
@@ -134,33 +174,37 @@ def _stamps(table: Table, roles: Roles, time: Column | None, date_order: str | N
     if clock is None:
         return dates
     if spelled:
-        clocks = parse_stamps([f"1970-01-01 {text or '?'}" for text in texts], table.where)
+        clocks = parse_stamps(Cells(f"1970-01-01 {text or '?'}" for text in texts), table.where)
         return Stamps(
             dates.wall + clocks.wall, np.where(np.isnan(clocks.offsets), dates.offsets, clocks.offsets)
         )
     return Stamps(dates.wall + _seconds_of_day(table, roles, clock), dates.offsets)
 
 
-def _without_ends(clocks: list[str]) -> list[str]:
+def _sample(texts: Sequence[str]) -> str:
+    """A cell that shows how the column is written. The first may be torn."""
+    return sorted(texts[:5], key=len)[len(texts[:5]) // 2]
+
+
+def _without_ends(clocks: Sequence[str]) -> Sequence[str]:
     """09:00-10:00 is an interval and not an offset, if what follows the dash keeps changing."""
     ranges = {text: _RANGE.fullmatch(text) for text in set(clocks)}
     starts = {text: match[1] for text, match in ranges.items() if match}
     changing = len({match[2] for match in ranges.values() if match}) > min(len(ranges) - 1, 2)
-    return [starts.get(text, text) for text in clocks] if changing else clocks
+    return Cells(starts.get(text, text) for text in clocks) if changing else clocks
 
 
 def _dates_from_parts(table: Table, roles: Roles) -> Floats:
-    year = table.numbers(roles["year"])
+    year = table.numbers(roles["year"]) if "year" in roles else np.full(len(table), float(TYPICAL_YEAR))
     if "month" in roles and "day" in roles:
         dates = midnights(year, table.numbers(roles["month"]), table.numbers(roles["day"]))
-    elif "doy" in roles:
-        day, one = table.numbers(roles["doy"]), np.ones(len(table))
+    elif "month" not in roles and (counted := roles.get("doy") or roles.get("day")):
+        day, one = table.numbers(counted), np.ones(len(table))
         dates = midnights(year, one, one) + (day - 1) * DAY
         dates[(day < 1) | (day % 1 != 0) | ~(dates <= midnights(year, 12 * one, 31 * one))] = np.nan
     else:
         raise InputError(f"{table.source}: there is a year column, but none for the month and the day")
-    if np.isnan(dates).any():
-        raise InputError(f"{table.where(int(np.isnan(dates).argmax()))}: its year, month and day are no date")
+    _refuse(table, np.isnan(dates), "its year, month and day are no date")
     return dates
 
 
@@ -182,6 +226,5 @@ def _seconds_of_day(table: Table, roles: Roles, clock: Column) -> Floats:
             f"{table.where(int(np.nanargmax(count)))}: {clock.title} is {top:g}; write times like 12:30, "
             "or call the column hour if it counts hours"
         )
-    if (bad := ~((seconds >= 0) & (seconds <= DAY))).any():
-        raise InputError(f"{table.where(int(bad.argmax()))}: there is no such time of day")
+    _refuse(table, ~((seconds >= 0) & (seconds <= DAY)), "there is no such time of day")
     return np.asarray(seconds, np.float64)

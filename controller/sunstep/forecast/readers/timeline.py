@@ -10,10 +10,10 @@ from sunstep.errors import InputError
 from sunstep.forecast.readers.options import ReadOptions
 from sunstep.forecast.readers.readings import Readings
 from sunstep.forecast.readers.stamps import Stamps, midnights
+from sunstep.forecast.readers.time_columns import TYPICAL_YEAR
 from sunstep.forecast.readers.zones import in_file_order, moments, zone_named
+from sunstep.tables.cells import BLOCK_ROWS
 from sunstep.times import DAY
-
-TYPICAL_YEAR = 1990  # pvlib's choice too; it has no 29 February
 
 
 def zone_of(readings: Readings, site: Site, options: ReadOptions) -> tzinfo | None:
@@ -24,7 +24,7 @@ def zone_of(readings: Readings, site: Site, options: ReadOptions) -> tzinfo | No
 
 def utc_range(stamps: Stamps, zone: tzinfo | None, readings: Readings) -> tuple[Floats, Floats]:
     """The first and the last moment that each stamp may mean; see `moments`."""
-    first, last = stamps.wall - stamps.offsets, stamps.wall - stamps.offsets
+    first = last = stamps.wall - stamps.offsets
     naive = np.isnan(stamps.offsets) & ~np.isnan(stamps.wall)
     if naive.any():
         if zone is None:
@@ -32,7 +32,10 @@ def utc_range(stamps: Stamps, zone: tzinfo | None, readings: Readings) -> tuple[
                 f"{readings.where(int(naive.argmax()))}: the time has no offset from UTC. Set timezone under "
                 "[site] in the config, or give --timezone, such as UTC, +01:00 or Europe/Vienna"
             )
-        first[naive], last[naive] = moments(stamps.wall[naive], zone)
+        last = first.copy()
+        for start in range(0, len(naive), BLOCK_ROWS):
+            rows = start + np.flatnonzero(naive[start : start + BLOCK_ROWS])
+            first[rows], last[rows] = moments(stamps.wall[rows], zone)
     return first, last
 
 
@@ -46,7 +49,9 @@ def to_utc(stamps: Stamps, zone: tzinfo | None, readings: Readings) -> Floats:
             "the file keeps standard time all year, give its offset, such as --timezone +01:00"
         )
     order = slice(None, None, -1 if first[0] > first[-1] else 1)
-    return np.where(skipped, np.nan, in_file_order(first[order], last[order])[order])
+    times = in_file_order(first[order], last[order])[order]
+    times[skipped] = np.nan
+    return times
 
 
 def year_shift(wall: Floats, year: int | None) -> tuple[Floats | float, list[str]]:

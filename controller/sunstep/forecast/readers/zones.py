@@ -19,7 +19,7 @@ ABBREVIATIONS = {
     **{"AKST": -9, "HST": -10, "SAST": 2, "AWST": 8, "AEST": 10, "AEDT": 11},
 }
 MAX_OFFSET = 14 * HOUR
-_OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-]) ?([0-9]{1,2})(?::?([0-5][0-9]))?", re.IGNORECASE)
+_OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-]) ?([0-9]{1,2})(?::?([0-5][0-9])|[.,](0+|50?|75))?", re.IGNORECASE)
 
 
 def fixed_zone(seconds: float, source: str) -> tzinfo:
@@ -30,8 +30,8 @@ def fixed_zone(seconds: float, source: str) -> tzinfo:
 
 def zone_named(name: str) -> tzinfo:
     if match := _OFFSET.fullmatch(name):
-        sign, hours, minutes = match.groups("0")
-        return fixed_zone(float(f"{sign}1") * (int(hours) * HOUR + int(minutes) * 60), name)
+        sign, hours, minutes, fraction = match.groups("0")
+        return fixed_zone(float(f"{sign}1") * (float(f"{hours}.{fraction}") * HOUR + int(minutes) * 60), name)
     if known := _zone_names().get(name.lower()):
         return ZoneInfo(known)
     if name.upper() in ABBREVIATIONS:
@@ -42,12 +42,19 @@ def zone_named(name: str) -> tzinfo:
 
 def zone_in_title(title: str) -> str | None:
     """The zone that a heading such as "time (UTC+1)", "MST" or "Time [Europe/Vienna]" names."""
-    if match := re.search(r"(?:UTC|GMT) ?[+-] ?[0-9]{1,2}(?::?[0-5][0-9])?", title, re.IGNORECASE):
-        return match[0]
-    for place in re.findall(r"[A-Za-z]{4,}/[A-Za-z_/-]+", title):
+    for place in re.findall(r"[A-Za-z]{2,}/[A-Za-z_/-]+(?:(?<=GMT)\+|)[0-9]*", title):
         if place.lower() in _zone_names():
             return str(place)
-    names = [word for word in re.findall(r"[A-Z]{2,}", title.upper()) if word in ABBREVIATIONS]
+    text = title.replace("−", "-").replace("–", "-")
+    hours = r"[+-] ?[0-9]{1,2}(?::?[0-5][0-9]|[.,](?:0+|50?|75))?(?![0-9])"
+    if match := re.search(
+        rf"(?:UTC|GMT) ?{hours}|(?<=[(\[ ,:=])[+-][0-9]{{2}}:?[0-5][0-9]\b", text, re.IGNORECASE
+    ):
+        return match[0]
+    text = re.sub(r"(?i)universal time|zulu", "UTC", text)
+    names = [word for word in re.findall(r"[A-Z]{2,}", text.upper()) if word in ABBREVIATIONS]
+    if not names and (joined := re.search(r"(?<=[a-z])(?:UTC|Utc|GMT)\b", text)):  # TimestampUTC
+        return joined[0].upper()
     return (
         "CET" if {"CET", "CEST"} <= set(names) or {"MEZ", "MESZ"} <= set(names) else next(iter(names), None)
     )
@@ -64,7 +71,7 @@ def moments(wall: Floats, zone: tzinfo) -> tuple[Floats, Floats]:
     They differ in the hour that is repeated. In the hour that is skipped, the first is after the last.
     """
     if (offset := zone.utcoffset(None)) is not None:
-        return wall - offset.total_seconds(), wall - offset.total_seconds()
+        return (only := wall - offset.total_seconds()), only
     # Clocks change on a quarter hour, so zoneinfo need be asked only once for each.
     codes, quarters = pd.factorize(wall // 900 * 900)
     clocks = quarters.astype("datetime64[s]").tolist()
