@@ -172,16 +172,17 @@ def test_a_rule_for_client_ids_is_named_and_can_be_met(mosquitto):
 )
 def test_the_service_works_on_a_broker_with_a_quirk(mosquitto, running, until, quirk, settings):
     port, root = mosquitto(quirk).port, settings.get("topic_prefix", "sunstep") + "/test"
+    status = f"{root}/status".removeprefix("sunstep/test/")  # as the test's client names it
 
     async def scenario(plant):
         plant.paho.subscribe(f"{root}/#")
         async with running(port, mqtt=settings) as service:
-            await until(lambda: plant.on(f"{root}/status".removeprefix("sunstep/test/"), state="online"))
+            await until(lambda: plant.on(status, state="online"))
             plant.paho.publish(f"{root}/sca/sca-0001/telemetry", f'{{"time": "{stamp()}", "angle": 80}}')
             plant.paho.publish(f"{root}/weather", f'{{"time": "{stamp()}", "wind_speed": 35}}')
             await until(lambda: any(m.topic == f"{root}/sca/sca-0001/setpoint" for *_, m in plant.heard))
-            await until(lambda: service.control.received["telemetry"])
-            assert service.told == []
+            await until(lambda: plant.on(status, scas_heard=1))
+            assert [health.topic for health in service.told] == (["retain"] if "retain" in quirk else [])
 
     with Client(port, prepare=lambda paho: paho.username_pw_set("test")) as plant:
         asyncio.run(scenario(plant))

@@ -61,7 +61,6 @@ class Publisher:
     def every_kind(self):
         topics = self.topics
         return [
-            topics.claim,
             topics.heartbeat,
             topics.status,
             topics.setpoint("0"),
@@ -83,7 +82,7 @@ class Publisher:
             connect(self.settings, "test", on_message=self._hear) as client,
             asyncio.TaskGroup() as group,
         ):
-            await subscribe(client, [self.topics.claim, f"{self.topics.handover}/+"])
+            await subscribe(client, [f"{self.topics.handover}/+"])
             await self._readback.begin(client, self.topics, [str(n) for n in range(1000)], handover=True)
             jobs = [publish(), outbox.work(client, self._readback.sent), self._readback.watch(client, None)]
             tasks = [group.create_task(job) for job in jobs]
@@ -92,7 +91,7 @@ class Publisher:
                 task.cancel()
 
 
-@pytest.mark.parametrize("kind", WRITES)
+@pytest.mark.parametrize("kind", ["heartbeat", "setpoint", "status", "handover"])
 def test_a_dropped_kind_is_named_alone_and_cleared_when_the_acl_is_mended(mosquitto, tmp_path, until, kind):
     broker = mosquitto(acl=acl_without(kind))
     publisher = Publisher(tmp_path, broker)
@@ -114,16 +113,16 @@ def test_mqtt_5_is_sure_of_the_cause_even_for_an_sca_outside_the_sample(mosquitt
     assert "refuses sunstep/test/sca/7/setpoint (not authorized)" in publisher.troubles["setpoint"]
 
 
-def test_another_controllers_claims_do_not_pass_for_ours(mosquitto, tmp_path, until):
-    broker = mosquitto(acl=acl_without("claim"))
+def test_another_controllers_heartbeats_do_not_pass_for_ours(mosquitto, tmp_path, until):
+    broker = mosquitto(acl=acl_without("heartbeat"))
     publisher = Publisher(tmp_path, broker)
     with watcher(broker) as rival:
 
         def troubled():
-            rival.publish("claim", "the rival's")
+            rival.publish("heartbeat", "the rival's")
             return publisher.troubles
 
-        asyncio.run(publisher.run([publisher.topics.claim], lambda: until(troubled)))
+        asyncio.run(publisher.run([publisher.topics.heartbeat], lambda: until(troubled)))
     assert publisher.heard > 0
 
 
@@ -157,6 +156,31 @@ def test_the_service_is_told_of_dropped_heartbeats_and_setpoints(mosquitto, runn
 
     with watcher(broker) as plant:
         asyncio.run(scenario(plant))
+
+
+def test_a_controller_whose_claim_is_dropped_names_it_and_does_not_act(mosquitto, running, until):
+    broker = mosquitto(acl=acl_without("claim"))
+
+    async def scenario(plant):
+        async with running(broker.port):
+            await until(lambda: any("claim" in str(s.get("alarms")) for s in plant.on("standby/status")))
+
+    with watcher(broker) as plant:
+        asyncio.run(scenario(plant))
+    assert plant.on("heartbeat") == []
+
+
+def test_a_shadow_controller_answers_a_command_given_with_its_config(
+    broker, running, until, sunstep, tmp_path
+):
+    async def scenario(plant):
+        async with running(broker.port, control={"shadow": True}):
+            await until(lambda: plant.on("shadow/status"))
+            return await asyncio.to_thread(sunstep, "command", "stow", "-c", tmp_path / "sunstep.toml")
+
+    with Client(broker.port) as plant:
+        assert "accepted: stow" in asyncio.run(scenario(plant)).text
+    assert plant.on("command") == []
 
 
 def verdicts(folder, broker, **sections):

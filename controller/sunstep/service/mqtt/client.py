@@ -10,8 +10,8 @@ import socket
 import ssl
 import struct
 import time
-from collections.abc import Awaitable, Callable
-from contextlib import suppress
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 import aiomqtt
@@ -25,6 +25,7 @@ from sunstep.errors import InputError
 KEEPALIVE_SECONDS = 3  # a hung connection is given up after two of these
 READ_SECONDS = 0.002  # of reading, before other work gets its turn
 WINDOW = 64  # unconfirmed messages: enough to keep a broker busy, and few for an urgent one to wait behind
+SMALLEST_BATCH = 8  # messages; joining fewer costs more system calls than it saves
 UNUSED_TOPIC = "-unused"  # below the prefix; no site's name starts with a hyphen
 
 Answer = TypeVar("Answer")
@@ -224,9 +225,22 @@ class Client(aiomqtt.Client):
 
     def _write(self) -> None:
         if not self.lost.done():
-            self._paho.loop_write()
+            with self._packed():
+                self._paho.loop_write()
             if self._paho.want_write() and (connection := self._paho.socket()):
                 self._event_loop.add_writer(connection.fileno(), self._write)
+
+    @contextmanager
+    def _packed(self) -> Iterator[None]:
+        """paho writes each message by itself. Where the system can, it joins a batch into few TCP packets."""
+        connection, cork = self._paho.socket(), getattr(socket, "TCP_CORK", None)
+        if connection is None or cork is None or self.unconfirmed < SMALLEST_BATCH:
+            yield
+            return
+        with _options_of(connection) as options:
+            options.setsockopt(socket.IPPROTO_TCP, cork, 1)
+            yield
+            options.setsockopt(socket.IPPROTO_TCP, cork, 0)
 
 
 def _options_of(connection: Any) -> socket.socket:

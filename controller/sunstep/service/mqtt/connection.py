@@ -27,6 +27,7 @@ from sunstep.service.mqtt.topics import Topics
 
 RETRY_SECONDS = 1.0
 RESUBSCRIBE_SECONDS = 10.0  # between tries of a refused subscription
+NO_RETAIN = "the broker retains no messages, so a controller that starts finds no forecast and no handover"
 
 
 async def stay_connected(control: ControlLoop, stop: asyncio.Event) -> None:
@@ -68,9 +69,10 @@ class _Connection:
         async with AsyncExitStack() as stack:
             main, bulk = await self._open(stack, aiomqtt.Will(topics.status, offline, qos=1, retain=True))
             if not main.retains:
-                self._warn(
-                    "the broker retains no messages; forecasts, status and handovers reach only who listens"
-                )
+                self._warn(NO_RETAIN)
+                control.handle(BrokerHealth("retain", NO_RETAIN))
+            elif NO_RETAIN in self._warned:
+                control.handle(BrokerHealth("retain", None))
             wanted = await self._subscribe(main, bulk, topics)
             control.handle(Link(up=True))
             if control.config.clock.source == "simulation":
@@ -133,13 +135,11 @@ class _Connection:
         handover, shadow = f"{topics.handover}/+", config.control.shadow
         wanted = dict.fromkeys(inbox.bulk_topics, (bulk, 1 if config.clock.source == "simulation" else 0))
         wanted[topics.forecast] = (bulk, 1)
-        if topics.fluid in inbox.urgent_topics:
-            wanted[topics.fluid] = (main, 1)
         if shadow:
             wanted |= {topics.shadow_forecast: (bulk, 1), topics.shadow_command: (main, 1)}
         # Handovers come before claims on one connection: once our claim is back, the retained ones are in.
         await self._try({handover: (main, 1)}, topics)
-        await subscribe(main, [t for t in inbox.urgent_topics if t not in wanted and t != handover])
+        await subscribe(main, inbox.urgent_topics)
         await self._try(wanted, topics)
 
         scas = [sca.id for sca in self._control.controller.field.scas]

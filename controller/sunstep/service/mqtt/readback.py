@@ -40,7 +40,10 @@ class _Watched:
 
 
 class ReadBack:
-    """Subscribes to what we publish, and tells `on_trouble` of each kind that stops or resumes coming back."""
+    """Subscribes to what we publish, and tells `on_trouble` of each kind that stops or resumes coming back.
+
+    Claims are left to the failover, which must hear its own before it may act.
+    """
 
     def __init__(self, on_trouble: Callable[[str, str | None], None]) -> None:
         self._on_trouble = on_trouble
@@ -54,13 +57,12 @@ class ReadBack:
         self._unsampled: str | None = None  # the last topic used outside those watched
 
     async def begin(self, client: Client, topics: Topics, scas: Sequence[str], handover: bool) -> list[str]:
-        """Start on a connection that already reads claims. Returns the topics that the broker will not let us read."""
+        """Start on a new connection, which may read handovers already. Returns the topics that it may not read."""
         sample = [topics.setpoint(sca) for sca in scas[:: -(-len(scas) // SAMPLE_SIZE) or 1]]
         kinds = {topics.heartbeat: "heartbeat", topics.status: "status"} | dict.fromkeys(sample, "setpoint")
         refused = await try_subscribe(client, list(kinds), qos=0)
         before = self._watched
         self._handover = f"{topics.handover}/" if handover else None
-        kinds[topics.claim] = "claim"
         kinds |= {topic: "handover" for topic in before if self._is_handover(topic)}
         self._watched = {
             topic: _Watched(kind, sent_in=self._round, dropped=topic in before and before[topic].dropped)
@@ -93,7 +95,7 @@ class ReadBack:
         if hash(payload) in watched.recent:  # another controller's message on the same topic proves nothing
             watched.awaited_since, watched.dropped = None, False
             self._heard_in[watched.kind] = self._round
-        return watched.kind not in ("claim", "handover")
+        return watched.kind != "handover"
 
     async def watch(self, client: Client, username: str | None) -> None:
         """Runs until the connection is lost."""
