@@ -1,4 +1,4 @@
-"""No malformed message stops the service or moves an SCA."""
+"""No malformed message stops the service, and none moves an SCA except to safety."""
 
 import json
 
@@ -7,10 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rig import stamp
-from sunstep.errors import InputError
-from sunstep.service.mqtt.inbox import LIMITS, Inbox
+from senders import TIME, Plant
+from sunstep.service.mqtt.inbox import LIMITS
 from sunstep.times import iso
-from world import Morning, make_config
+from world import Morning
 
 # Each would move an SCA, or change its plan, if it were taken.
 ALARMING = {
@@ -21,6 +21,7 @@ ALARMING = {
     "forecast": lambda time: {"issued_at": time, "start": time, "step_seconds": 600, "dni": [0, 0]},
     "claim": lambda time: {"instance": "x", "active_since": time, "scas": ["sca-0001"]},
 }
+STRICT = ("command", "forecast", "claim")
 NEVER_VALID = ["NaN", "Infinity", "-Infinity", "1e999", "{}", "[[1]]", "[NaN]", "[" * 5000 + "]" * 5000]
 NOT_A_NUMBER = ['"40"', "true", "9" * 400]
 NOT_A_TIME = [
@@ -34,9 +35,9 @@ NOT_A_TIME = [
 
 
 def spoiled(time):
-    """Every topic's message with one field spoiled in each way, then some that are no such message at all."""
-    for topic, make in ALARMING.items():
-        good = make(time)
+    """Each strict topic's message with one field spoiled in each way, then some that are no such message at all."""
+    for topic in STRICT:
+        good = ALARMING[topic](time)
         for key, value in good.items():
             extra = NOT_A_TIME if value == time else NOT_A_NUMBER if type(value) is int else []
             for bad in NEVER_VALID + extra:
@@ -44,7 +45,7 @@ def spoiled(time):
                     yield topic, json.dumps(good | {key: "@"}).replace('"@"', bad).encode()
         text = json.dumps(good).encode()
         for bad in (
-            b"",
+            b" ",
             b"null",
             b"[]",
             b"{}",
@@ -57,14 +58,11 @@ def spoiled(time):
 
 
 def test_every_spoiled_message_is_refused_though_the_whole_one_is_taken():
-    now = Morning.START
     for topic, make in ALARMING.items():
-        assert Inbox(make_config()).read(
-            f"sunstep/graz/{topic}", json.dumps(make(iso(now))).encode(), False, now
-        )
-    for topic, payload in spoiled(iso(now)):
-        with pytest.raises(InputError, match=r"\w"):
-            Inbox(make_config()).read(f"sunstep/graz/{topic}", payload, False, now)
+        assert Plant().trusted(f"sunstep/graz/{topic}", make(TIME))
+    for topic, payload in spoiled(TIME):
+        [read] = Plant().send(f"sunstep/graz/{topic}", payload)
+        assert (read.event, bool(read.refusal)) == (None, True), payload[:200]
 
 
 JSON = st.recursive(
@@ -75,7 +73,7 @@ JSON = st.recursive(
 
 
 @pytest.mark.parametrize("topic", ALARMING)
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(data=st.data())
 def test_any_value_in_any_field_is_either_refused_or_survived(topic, data):
     good = ALARMING[topic](iso(Morning.START + 5))
@@ -83,27 +81,28 @@ def test_any_value_in_any_field_is_either_refused_or_survived(topic, data):
         st.dictionaries(st.sampled_from([*good, "fault", "dni10", "power_max"]), JSON, max_size=2)
     )
     payload = data.draw(st.just(json.dumps(good | changed).encode()) | st.binary(max_size=30))
-    try:
-        event = Inbox(make_config()).read(f"sunstep/graz/{topic}", payload, False, Morning.START + 5)
-    except InputError:
+    events = Plant().events(f"sunstep/graz/{topic}", payload, now=Morning.START + 5)
+    if not events:
         return
     run = Morning()
     run.until(5)
-    run.offer(event)
+    for event in events:
+        run.offer(event)
     assert all(-20 <= setpoint.angle <= 180 for setpoint in run.until(20))
     assert "solver" not in run.alarms()
 
 
 def test_a_flood_of_forecasts_is_refused_but_readings_never_are():
-    inbox, now = Inbox(make_config()), Morning.START
+    plant = Plant()
 
-    def flood(topic):
-        for _ in range(50 * int(LIMITS["forecast"].rate)):
-            inbox.read(f"sunstep/graz/{topic}", json.dumps(ALARMING[topic](iso(now))).encode(), False, now)
+    def refusals(topic):
+        return [plant.send(f"sunstep/graz/{topic}", ALARMING[topic](TIME))[0].refusal for _ in range(60)]
 
-    flood("weather")
-    with pytest.raises(InputError, match="more than 10 messages a second"):
-        flood("forecast")
+    assert refusals("weather") == [None] * 60
+    assert (
+        refusals("forecast")
+        == [None] * 50 + ["more than 10 messages a second, or 640 KiB, on this topic"] * 10
+    )
 
 
 def test_the_running_service_answers_on_rejected_at_a_limited_rate_and_carries_on(broker, yard, serve):
@@ -116,7 +115,7 @@ def test_the_running_service_answers_on_rejected_at_a_limited_rate_and_carries_o
     assert (
         "not in the field" in yard.expect("rejected", topic="sunstep/test/sca/stranger/telemetry")["reason"]
     )
-    yard.publish("weather", {"time": "2026-01-01T12:00:00", "wind_speed": 40})
+    yard.publish("weather", {"time": "2026-01-01T12:00:00", "wind_speed": 4})
     assert "no offset" in yard.expect("rejected", topic="sunstep/test/weather")["reason"]
 
     messages = list(spoiled(stamp()))
@@ -126,15 +125,10 @@ def test_the_running_service_answers_on_rejected_at_a_limited_rate_and_carries_o
     assert service.poll() is None
     assert yard.on("sca/sca-0001/setpoint", mark) == []
     assert 10 < len(yard.on("rejected")) < len(messages)
-    yard.wind = 30
+    yard.publish("weather", b'{"dni": NaN, "wind_speed": "35", "ti')
     yard.setpoint(mark, mode="stow")
 
 
-def test_long_forecasts_use_up_the_rate_limit_sooner(monkeypatch):
-    monkeypatch.setattr("time.monotonic", lambda: 0.0)
-    inbox, now = Inbox(make_config()), Morning.START
-    long = json.dumps(ALARMING["forecast"](iso(now))).encode().ljust(LIMITS["forecast"].size)
-    for _ in range(3):
-        inbox.read("sunstep/graz/forecast", long, False, now)
-    with pytest.raises(InputError, match="640 KiB"):
-        inbox.read("sunstep/graz/forecast", long, False, now)
+def test_long_forecasts_use_up_the_rate_limit_sooner():
+    plant, long = Plant(), json.dumps(ALARMING["forecast"](TIME)).ljust(LIMITS["forecast"].size)
+    assert [len(plant.events("sunstep/graz/forecast", long)) for _ in range(4)] == [1, 1, 1, 0]

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 from zoneinfo import available_timezones
 
 import jmespath
@@ -27,9 +27,18 @@ def _check_path(path: str) -> str:
     while waiting:  # the library would find a wrong function only when a message arrives
         node = waiting.pop()
         waiting += [child for child in node["children"] if isinstance(child, dict)]
-        if node["type"] == "function_expression" and node["value"] not in (known := Functions.FUNCTION_TABLE):
-            raise ValueError(f"JMESPath has no function {node['value']}; {suggestion(node['value'], known)}")
+        if node["type"] == "function_expression":
+            _check_call(node["value"], len(node["children"]))
     return path
+
+
+def _check_call(name: str, arguments: int) -> None:
+    known: dict[str, Any] = Functions.FUNCTION_TABLE
+    if name not in known:
+        raise ValueError(f"JMESPath has no function {name}; {suggestion(name, known)}")
+    wanted = known[name]["signature"]
+    if arguments < len(wanted) or (arguments > len(wanted) and not wanted[-1].get("variadic")):
+        raise ValueError(f"JMESPath's {name} takes {len(wanted)} in its brackets, not {arguments}")
 
 
 def _check_pattern(pattern: str) -> str:

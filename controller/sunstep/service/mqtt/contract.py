@@ -37,6 +37,7 @@ CHANNELS = (
     Channel("forecast", IN, (ForecastMessage,), "A provider's own JSON is read here too.", retain=True),
     Channel("weather", IN, (messages.WeatherMessage,), "Without fresh wind readings the field stows."),
     Channel("interlock", IN, (messages.InterlockMessage,), "Without fresh readings the field defocuses."),
+    Channel("fluid", IN, (messages.FluidMessage,), "Optional; for learning the pointing.", qos=0),
     Channel("command", IN, (messages.CommandMessage,), "A retained command is refused."),
     Channel("reply", OUT, (messages.ReplyMessage,), "One from each controller that a command concerns."),
     Channel("telemetry", IN, (messages.TelemetryMessage,), "From each drive.", qos=0),
@@ -92,7 +93,8 @@ def asyncapi() -> Json:
             "title": "Sunstep controller",
             "version": status.VERSION,
             "description": "JSON over MQTT 3.1.1, as the controller sees it. Unknown fields are ignored. Times "
-            "are ISO 8601 with an offset. Angles are degrees: 0 faces the east horizon and 90 the zenith.",
+            "are ISO 8601 with an offset. Angles are degrees: by default 0 faces the east horizon and 90 the "
+            "zenith. Readings in other spellings are understood too, and a hazard counts in any message.",
         },
         "defaultContentType": "application/json",
         "channels": channels,

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 from sunstep.config.base import MAX_SCAS
 from sunstep.config.inputs import Mapping
 from sunstep.config.model import Config
-from sunstep.control.events import Interlock, Telemetry, Weather
+from sunstep.control.events import CLOCK_SKEW, Interlock, Telemetry, Weather
 from sunstep.service.mqtt.messages import MAX_LABEL
 from sunstep.service.mqtt.reading import spelling
 from sunstep.service.mqtt.reading.payload import Record, leaves
@@ -35,7 +35,7 @@ class Held:
     value: Any  # in Sunstep's units
     time: float
     doubt: Doubt
-    current: bool  # False if it came retained, and nothing has yet shown that it still holds
+    current: bool  # False if it is from the past, and nothing has yet shown that it still holds
 
 
 @dataclass(slots=True)
@@ -79,8 +79,10 @@ class MappedInput:
 
     def read(self, document: Document, places: dict[str, Names], retained: bool, now: float) -> list[Read]:
         """`places` holds the values that come on this topic, each with the names in the topic."""
-        if document.doubt:
-            self._doubt_all(places, document.doubt)
+        broken = None
+        for name, names in places.items():
+            if name != ALIVE and (doubt := self.pickers[name].doubt_about(document)):
+                self._doubt_held(name, names, broken := doubt)
         finds = [
             (name, found)
             for name, names in places.items()
@@ -94,8 +96,8 @@ class MappedInput:
         if ALIVE in places:
             for found in self.pickers[ALIVE].find(document, places[ALIVE], now):
                 reads += self._hear_sign(found, retained, now)
-        if document.doubt and not any(read.refusal for read in reads):
-            reads.append(Read(self.kind, None, f"{self.key}: {document.doubt}"))
+        if broken and not any(read.refusal for read in reads):
+            reads.append(Read(self.kind, None, f"{self.key}: {broken}"))
         return reads
 
     def _batches(self, finds: list[tuple[str, Found]]) -> Iterator[tuple[Sender, dict[str, Found]]]:
@@ -128,38 +130,42 @@ class MappedInput:
         return sender
 
     def _name(self, key: str, found: Found) -> object:
-        if naming := self._namings.get(key):
-            return (
-                finder(naming.path)(found.entry)
-                if naming.path
-                else (naming.text or "").format_map(found.names)
-            )
+        if (naming := self._namings.get(key)) and naming.path:
+            raw = finder(naming.path)(found.entry)
+            return None if found.broken and not isinstance(raw, str) else raw  # 1 may be what is left of 12
+        if naming:
+            return (naming.text or "").format_map(found.names)
         if key == "source" and key not in found.names:
             return self._first_topic.filled(found.names)[-MAX_LABEL:]
         return found.names.get(key)
 
-    def _doubt_all(self, places: dict[str, Names], doubt: str) -> None:
-        """The part of a message that could not be read may have held a change, so nothing in it is repeated."""
-        for name, in_topic in places.items():
-            if self.mapping.alive and name != ALIVE:
-                for sender in self.senders:
-                    if name in sender.values and all(sender.origin.get(k) == v for k, v in in_topic.items()):
-                        sender.values[name].doubt = doubt
+    def _doubt_held(self, name: str, in_topic: Names, doubt: str) -> None:
+        """The part of a message that could not be read may have held a change, so the old value is in doubt."""
+        for sender in self.senders if self.mapping.alive else ():
+            if name in sender.values and in_topic.items() <= sender.origin.items():
+                sender.values[name].doubt = doubt
 
     def _take(self, sender: Sender, news: dict[str, Found], retained: bool, now: float) -> list[Read]:
         for name, found in news.items():
             value, doubt = convert(name, self._values[name], found.raw)
             before = sender.values.get(name)
-            if before and found.stamped and found.time < before.time <= now and value != before.value:
+            late = before and not before.doubt and found.stamped and found.time < before.time <= now
+            if before and late and value != before.value:
                 doubt = doubt or "is older than the value before it"
-            current = not retained or (found.stamped and not self.mapping.alive)
+            current = self._is_current(found, retained, now)
             sender.values[name] = Held(found.raw, value, found.time, found.doubt or doubt, current)
         return self._reading(sender, list(news), now)
+
+    def _is_current(self, found: Found, retained: bool, now: float) -> bool:
+        if not self.mapping.alive:
+            return found.stamped or not retained
+        # A sender that reports on change stamps a value with the time of its change, which may be long ago.
+        return not retained and (self._group(found.names) in self.alive_at or found.time >= now - CLOCK_SKEW)
 
     def _hear_sign(self, found: Found, retained: bool, now: float) -> list[Read]:
         group, wanted = self._group(found.names), self.mapping.alive.equals if self.mapping.alive else None
         if wanted is None:
-            gone = any(isinstance(each, str) and _LAST_WILL.search(each) for each in leaves(found.raw))
+            gone = _is_last_will(found.raw)
             counts = not spelling.is_nothing(found.raw) and spelling.flag(found.raw) != (False, None)
         else:
             gone, counts = not same(found.raw, wanted), True
@@ -204,20 +210,26 @@ class MappedInput:
 
         fields: dict[str, list[Any]] = {name: [sender.values[name].value] for name in used}
         fields |= {key: [name] for key, name in sender.names.items()}
-        fields["time"] = [
-            min([times[name] for name in used if name in _NEEDED] or [max(times[n] for n in used)])
-        ]
+        needed = [name for name in used if name in _NEEDED]
+        current = all(sender.values[name].current for name in needed or used)
+        time = min(times[name] for name in needed) if needed else max(times[name] for name in used)
+        fields["time"] = [time if current else now]
         # A flag that is not mapped is another sender's to give. One that is awaited makes this reading untrusted.
         fields = {"flow_ok": [True], "over_temperature": [False]} | fields
         awaited = not alone and bool(_NEEDED & self._values.keys() - sender.values.keys())
         read = read_record(self.kind, Record(fields), now, sender.names.get("sca", ""))
         if read.refusal and not awaited:
             refusal = refusal or f"{self.key}.{read.refusal}"
-        vouched = [name for name in used if name in _SAFETY] or used
         sound = not (awaited or sender.doubt or _SAFETY & doubts.keys())
         event = read.event
-        if event and not (sound and all(sender.values[name].current for name in vouched)):
+        if event and not (sound and current):
             event = (
                 replace(event, trusted=False) if isinstance(event, Weather | Interlock | Telemetry) else None
             )
         return [Read(self.kind, event, refusal)] if event or refusal else []
+
+
+def _is_last_will(raw: Any) -> bool:
+    if isinstance(raw, dict) and any(same(raw.get(key), False) for key in ("alive", "online", "connected")):
+        return True
+    return any(isinstance(each, str) and _LAST_WILL.search(each) for each in leaves(raw))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-from sunstep.service.mqtt.reading.spelling import Doubt
+from sunstep.service.mqtt.reading.spelling import Doubt, may_begin_no_fault
 
 MAX_SEARCHED = 4 * 1024 * 1024  # bytes of an oversized message that are searched for a hazard
 MAX_RECORDS = 256  # in one message; any more are read as one, in which the worst of each field counts
@@ -15,7 +15,8 @@ MAX_RECORDS = 256  # in one message; any more are read as one, in which the wors
 _PADDING = " \t\r\n\0\ufeff"
 _BETWEEN_RECORDS = re.compile(r"}[\s,\0]*{")
 # A quoted text, a short list, or a bare word. None has to be closed.
-_VALUE = r"""(?:\\*(["'])([^"'\\]{0,200})|\[([^\]{]{0,200})|([^\s,;&"'{}\[\]\\]{1,200}))"""
+_VALUE = r"""(?:\\*(["'])([^"'\\]{0,200})|\[([^\]{:]{0,200})|([^\s,;&"'<{}\[\]\\]{1,200}))"""
+_WORD = re.compile(r"""[^\s,"'\[\\]+""")
 
 
 class Repeated(list[Any]):
@@ -91,8 +92,9 @@ class Form:
         self._field = lru_cache(maxsize=256)(lambda key: by_bare_name.get(_bare(key)))
         names = "|".join(r"[\s_.-]?".join(map(re.escape, name.split("_"))) for name in (*values, *labels))
         wrapped = r"""(?:{\s*\\*["']?\w{1,20}\\*["']?\s*:\s*)?"""  # as in {"value": 35}
+        # The value is only looked at, so that one with no end cannot swallow the next field.
         self._pair = re.compile(
-            rf"""\b({names})\\*["']?\s*[:=>]\s*{wrapped}{_VALUE}""", re.IGNORECASE | re.ASCII
+            rf"""\b({names})\\*["']?\s*[:=>](?=\s*{wrapped}{_VALUE})""", re.IGNORECASE | re.ASCII
         )
 
     def records(self, payload: bytes, too_long: Doubt) -> list[Record]:
@@ -125,34 +127,24 @@ class Form:
 
     def search(self, text: str, doubt: str) -> list[Record]:
         """Whatever looks like one of the fields with a value, in text that cannot be parsed."""
-        records = []
-        for part in dict.fromkeys(_BETWEEN_RECORDS.split(text.replace("\0", ""))):
+        text, records = text.replace("\0", ""), []
+        for part in dict.fromkeys(_BETWEEN_RECORDS.split(text)):
             fields: dict[str, dict[str | None, None]] = {}
             for pair in self._pair.finditer(part):
                 key, quote, quoted, listed, word = pair.groups()
-                field = self._field(key)
-                values = [quoted] if quote else [word] if word else re.findall(r"""[^\s,"'\[]+""", listed)
-                # Loop 1 may be what is left of loop 12, and the fault "no" of "no fault".
-                cut = (
-                    pair.end() == len(part)
-                    and text.endswith(part)
-                    and (field in self._labels or field == "fault")
-                )
-                if field and (not cut or (field == "fault" and not _may_be_no_fault(values))):
-                    fields.setdefault(field, {}).update(
-                        dict.fromkeys(None if word == "null" else v for v in values)
-                    )
+                field = self._field(key) or key
+                values = [quoted] if quote else [word] if word else _WORD.findall(listed)
+                at_end = pair.end(pair.lastindex or 0) == len(part) and text.endswith(part)
+                if at_end and self._misleads_if_cut(field, values):
+                    continue
+                fields.setdefault(field, {}).update(dict.fromkeys([None] if word == "null" else values))
             if self._values & fields.keys():
                 records.append(Record({field: list(values) for field, values in fields.items()}, doubt))
         return _few(records) or [Record({}, doubt)]
 
-
-def _may_be_no_fault(values: list[str]) -> bool:
-    """Whether the start of a value could go on to say that there is no fault."""
-    start = _bare("".join(values))
-    return any(
-        word.startswith(start) for word in ("null", "none", "false", "nofault", "noerror", "normal", "ok")
-    )
+    def _misleads_if_cut(self, field: str, values: list[str]) -> bool:
+        """Loop 1 may be what is left of loop 12, and the fault "no f" of "no fault"."""
+        return field in self._labels or (field == "fault" and may_begin_no_fault("".join(values)))
 
 
 def _few(records: list[Record]) -> list[Record]:

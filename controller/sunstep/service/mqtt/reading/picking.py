@@ -95,6 +95,7 @@ class Found:
     time: float
     stamped: bool  # the time is the sender's
     doubt: Doubt
+    broken: bool  # the message was
 
 
 class Picker:
@@ -110,7 +111,13 @@ class Picker:
         self._time = place.time or (mapping.time if inherits else None)
         self._quality = place.quality or (mapping.quality if inherits else None)
 
+    def doubt_about(self, document: Document) -> Doubt:
+        bare = not isinstance(document.value, list | dict)
+        wants_json = self._each or self._tag or "@" not in self._path
+        return document.doubt or ("it is not a JSON object or list" if bare and wants_json else None)
+
     def find(self, document: Document, in_topic: Names, now: float) -> Iterator[Found]:
+        broken = self.doubt_about(document)
         entries = finder(self._each)(document.value) if self._each else [document.value]
         for position, entry in enumerate(entries if isinstance(entries, list) else [entries]):
             names = in_topic
@@ -120,12 +127,12 @@ class Picker:
                     continue
                 names = in_topic | in_tag
             raw = finder(self._path)(entry)
-            if raw is None and document.doubt and not (self._each or self._tag):
+            if raw is None and broken and not (self._each or self._tag):
                 raw = self._search(document)
             if raw is not None:
                 time, doubt = self._time_in(entry, now)
-                doubt = document.doubt or self._quality_doubt(entry) or doubt
-                yield Found(names, entry, position, raw, time or now, time is not None, doubt)
+                doubt = broken or self._quality_doubt(entry) or doubt
+                yield Found(names, entry, position, raw, time or now, time is not None, doubt, bool(broken))
 
     def _search(self, document: Document) -> list[Any] | None:
         """In a broken message, look for the last name of a plain path."""
@@ -171,7 +178,7 @@ def convert(field: str, value: Value, raw: Any) -> tuple[Any, Doubt]:
         converted = [convert(field, value, each)[0] for each in leaves(raw)]
         return converted, None if field == "fault" and not raw else f"is {spelling.shown(raw)}, not one value"
     if spelling.is_nothing(raw):
-        return None, None
+        return None if raw == "" else raw, None
     if field in FLAGS:
         state, doubt = spelling.flag(raw)
         if field == "fault" and not value.invert:

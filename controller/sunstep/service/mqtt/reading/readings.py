@@ -100,6 +100,7 @@ class _Fields:
             self.doubt(field, "is not a number; send null when there is no reading")
 
     def drop_empty_list(self, field: str) -> None:
+        """An empty list of faults says that there is none."""
         if self._fields.get(field) in ([[]], [{}]):
             self._fields[field] = []
 

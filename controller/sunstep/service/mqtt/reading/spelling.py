@@ -113,6 +113,13 @@ def fault(raw: object) -> tuple[str | None, Doubt]:
     return printable("fault" if raw is True else str(raw)[:MAX_FAULT]), None
 
 
+def may_begin_no_fault(text: str) -> bool:
+    start = re.sub(r"[\W_]", "", _word(text))
+    return any(
+        word.startswith(start) for word in (*_NO_FAULT, "nofaults", "noerrors", "noalarms", "nan", "0x")
+    )
+
+
 def name(raw: object) -> tuple[str | None, Doubt]:
     """Of a loop or a sender."""
     if raw is None:
