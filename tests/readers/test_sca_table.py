@@ -9,8 +9,8 @@ from sunstep.errors import InputError
 
 @pytest.fixture
 def field(tmp_path):
-    def field(table):
-        (tmp_path / "scas.csv").write_text(table)
+    def field(table, encoding="utf-8"):
+        (tmp_path / "scas.csv").write_text(table, encoding)
         site = {"name": "x", "latitude": 47, "longitude": 15}
         return load_plant(write_toml(tmp_path / "p.toml", site=site, field={"scas": "scas.csv"}))[1]
 
@@ -75,3 +75,17 @@ def test_a_plants_own_columns_are_listed_and_change_nothing(field, capsys):
     assert loaded.notes[-1].endswith(listed)
     assert "if it holds the collector, call it 'collector'" in loaded.notes[1]
     assert listed in capsys.readouterr().err
+
+
+def test_a_row_of_units_is_obeyed(field):
+    assert field("id,stow_angle\n-,mrad\nA1,-100\n").scas[0].stow_angle == pytest.approx(-5.7296, abs=1e-4)
+
+
+def test_a_row_of_totals_is_no_sca(field):
+    with pytest.raises(InputError, match="line 3: 'Total' is not an SCA"):
+        field("id,offset\nA1,0.1\nTotal,0.1\n")
+
+
+def test_a_guessed_code_page_is_stated(field):
+    assert field("id,loop\nA1,Süd\n").notes == ()
+    assert "Windows-1252; check that 'Süd'" in field("id,loop\nA1,Süd\n", "cp1252").notes[0]

@@ -8,6 +8,7 @@ import openpyxl
 import pytest
 
 from sunstep.errors import InputError
+from sunstep.solver.grid_file import read_grid
 from sunstep.tables import read_table, read_text, write_csv
 from sunstep.tables.text import MAX_BYTES
 
@@ -123,3 +124,9 @@ def test_written_formulas_stay_text_and_numbers_stay_numbers():
 def test_importing_tables_loads_nothing_heavy():
     code = "import sys, sunstep.tables; print({'pandas', 'pvlib', 'openpyxl'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize("cell", ["NaN", "inf", "", "#DIV/0!", "about 1"])
+def test_a_damaged_first_weight_does_not_turn_its_row_into_a_heading(saved, cell):
+    with pytest.raises(InputError, match="line 1: column 1"):
+        read_grid(saved(f"{cell},2,0.25\n3,1,4\n"), print)

@@ -68,8 +68,8 @@ def load_plant(path: Path, tell: Callable[[str], None] = note) -> tuple["Config"
     return config, field
 
 
-def until_signal(work: Callable[[asyncio.Event], Awaitable[None]]) -> None:
-    """Run `work` with an event that SIGTERM or Ctrl-C sets. It is cancelled if it has not ended 5 s later."""
+def until_signal(work: Callable[[asyncio.Event], Awaitable[None]], grace_seconds: float = 5) -> None:
+    """Run `work` with an event that SIGTERM or Ctrl-C sets. It is cancelled `grace_seconds` later."""
 
     async def main() -> None:
         loop, stop = asyncio.get_running_loop(), asyncio.Event()
@@ -77,7 +77,7 @@ def until_signal(work: Callable[[asyncio.Event], Awaitable[None]]) -> None:
 
         def wind_down() -> None:
             stop.set()
-            loop.call_later(5, task.cancel)
+            loop.call_later(grace_seconds, task.cancel)
 
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: loop.call_soon_threadsafe(wind_down))

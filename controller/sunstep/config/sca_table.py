@@ -1,6 +1,7 @@
 """Read the table that describes a field, a row for each SCA."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,8 @@ from sunstep.config.load import validate
 from sunstep.config.sca_columns import ANGLES, ID_TITLES, sca_columns
 from sunstep.errors import InputError
 from sunstep.tables import Column, Table, read_table
-from sunstep.tables.columns import ANGLE_UNITS
+from sunstep.tables.columns import ANGLE_UNITS, plain
+from sunstep.tables.text import is_legacy_text, read_bytes
 
 
 class ScaRow(Section):
@@ -46,10 +48,18 @@ class ScaRow(Section):
 def read_sca_table(path: Path) -> tuple[list[tuple[str, ScaRow]], list[str]]:
     """Each row, after its place in the file, and notes on the columns that are not ours."""
     table = read_table(path, ID_TITLES)
+    table = _without_units_row(table)
     if not 1 <= len(table) <= MAX_SCAS:
         raise InputError(f"{path}: it has {len(table):,} rows; a field has 1 to {MAX_SCAS:,} SCAs")
     columns, notes = sca_columns(table, path.parent)
     cells = {key: _cells(table, key, column) for key, column in columns.items()}
+    if (last := cells["id"][-1]).lower() in ("total", "totals", "sum", "summe", "gesamt"):
+        raise InputError(f"{table.where(-1)}: {last!r} is not an SCA; remove the row")
+    names = [name for key in ("id", "loop", "subfield") for name in cells.get(key, ()) if not name.isascii()]
+    if names and is_legacy_text(read_bytes(path)):
+        notes.append(
+            f"{path}: it is not UTF-8, and is read as Windows-1252; check that {names[0]!r} is spelt right"
+        )
     rows, seen = [], dict[str, str]()
     for index in range(len(table)):
         place = table.where(index)
@@ -63,6 +73,18 @@ def read_sca_table(path: Path) -> tuple[list[tuple[str, ScaRow]], list[str]]:
             raise InputError(f"{place}: the id {row.id!r} is used already ({seen[row.id]})")
         rows.append((place, row))
     return rows, notes
+
+
+def _without_units_row(table: Table) -> Table:
+    """A first row that holds only units, or dashes for none, gives the columns theirs."""
+    units = [plain(table.texts(column)[0]) for column in table.columns] if len(table) > 1 else []
+    if not any(unit in ANGLE_UNITS for unit in units) or any(unit[:1].isdigit() for unit in units):
+        return table
+    key = next(index for index, column in enumerate(table.columns) if column.is_called(*ID_TITLES))
+    if units[key] not in ("", "text", "unit", "units"):
+        return table
+    columns = [replace(each, unit=each.unit or unit) for each, unit in zip(table.columns, units, strict=True)]
+    return replace(table.take(range(1, len(table))), columns=columns)
 
 
 def _cells(table: Table, key: str, column: Column) -> list[Any]:

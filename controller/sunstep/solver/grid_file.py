@@ -18,6 +18,7 @@ from sunstep.tables.text import read_bytes
 
 ROW_NAMES = {"time", "timestamp", "minute", "minutes", "hour", "seconds", "t", "row", "index", "step", "sun"}
 SUMMARY_NAMES = {"total", "totals", "sum", "mean", "average"}
+_DAMAGED = re.compile(r"-?(?:nan|inf(?:inity)?|n/?a|null|#[A-Z/0]+[!?]?)", re.IGNORECASE)
 _STAMP = re.compile(r"\d+[-:/.]\d")
 
 
@@ -80,6 +81,15 @@ def _are_angles(values: Sequence[float | None]) -> bool:
     return bool(steps[0] and np.allclose(steps, steps[0], rtol=0.1, atol=0))
 
 
+def _is_corner(cell: str, values: Sequence[float | None]) -> bool:
+    """Whether the first cell of a row may be a heading's, and not a time or a damaged weight."""
+    if _STAMP.match(cell) or _DAMAGED.fullmatch(cell):
+        return False
+    # Any two numbers are evenly spaced, so they need more to show that they are angles.
+    whole = all(value is not None and value.is_integer() for value in values)
+    return len(values) > 2 or whole or not ROW_NAMES.isdisjoint(words(cell))
+
+
 def _heading(rows: Iterable[Sequence[str]]) -> tuple[int, Sequence[str]]:
     """How many rows are titles or the heading, and the last of them."""
     count = 0
@@ -87,7 +97,7 @@ def _heading(rows: Iterable[Sequence[str]]) -> tuple[int, Sequence[str]]:
     for cells in rows:
         corner, *values = map(_value, cells)
         all_words = not any(cell.lower() in ("nan", "inf") or _value(cell) is not None for cell in cells)
-        if not (all_words or (corner is None and not _STAMP.match(cells[0]) and _are_angles(values))):
+        if not (all_words or (corner is None and _is_corner(cells[0], values) and _are_angles(values))):
             break
         count, heading = count + 1, cells
         if sum(map(bool, cells)) > len(cells) / 2:  # a title is narrower

@@ -106,6 +106,13 @@ def _cleaned(text: str) -> bytes:
         return text.translate(_WINDOWS_1252).encode()
 
 
+def is_legacy_text(data: bytes) -> bool:
+    """Whether it is text in some code page, which `decode` can only guess to be Windows-1252."""
+    if data.startswith(tuple(_NOT_TEXT)) or _wide_encoding(data):
+        return False
+    return data.decode(errors="ignore").encode() != data
+
+
 def _wide_encoding(data: bytes) -> str | None:
     for marks, encoding in _MARKS:
         if data.startswith(marks):

@@ -26,6 +26,7 @@ GRADUAL = 30 * MINUTE  # the open sky takes longer than this to pass all levels;
 MAX_UNLIT = 90 * MINUTE  # of a clear day's daylight, below the lowest level
 LOW_SUN = 5 * MINUTE  # even in clean air, the lowest level is reached no sooner after sunrise
 AGREEMENT = 8 * MINUTE  # between the levels of one day, and between a shift and its remedy
+COARSE_DOUBT = 26 * MINUTE  # what can hide in one day of hourly means; a wrong stamp gives 30 or more
 MANY_DAYS = 8
 MAX_DAYS = 400  # of a long file, evenly spread
 
@@ -121,7 +122,7 @@ def _symmetry(day: _Day, step: float) -> tuple[float, float] | None:
     if gradual and np.ptp(late) < AGREEMENT / 2 + step**2 / (
         6 * HOUR
     ):  # morning mirrors evening, so nothing hides either
-        return float(np.median(late)), step * 0.43
+        return float(np.median(late)), min(step * 3 / 4, COARSE_DOUBT)
     # Long intervals blur the first and last light, so that less of the day seems unlit than is.
     return float(np.median(late[LOW])), max(unlit, -step / 4) / 2 - LOW_SUN + step / 2.5
 

@@ -22,7 +22,7 @@ from sunstep.tables.table import few
 
 MAX_FIELDS = 500
 MAX_CELL = 100  # characters; no time or number is longer
-_C_NAN = re.compile(r"(?<=[:,\[]) ?-?nan\b")
+_C_NAN = re.compile(r"(?<=[:,\[])\s*-?(?:nan|NaN)\b")
 
 
 def parse_json(text: str, source: str) -> Any:
@@ -31,7 +31,10 @@ def parse_json(text: str, source: str) -> Any:
         return json.loads(_C_NAN.sub("null", text) if '"utc_offset_seconds"' in text else text)
     except RecursionError:
         raise InputError(f"{source}: it is not valid JSON: it is nested too deeply") from None
-    except ValueError as error:
+    except json.JSONDecodeError as error:
+        place = f"line {error.lineno}, " * ("\n" in text) + f"column {error.colno}"
+        raise InputError(f"{source}: it is not valid JSON at {place}: {error.msg}") from None
+    except ValueError as error:  # a number of thousands of digits
         raise InputError(f"{source}: it is not valid JSON: {error}") from None
 
 
