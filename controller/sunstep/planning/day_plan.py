@@ -1,9 +1,8 @@
 """A whole day's schedule when its DNI is taken as known: the live planner, with nothing left to find out."""
 
 from collections.abc import Callable
+from itertools import repeat
 from typing import NamedTuple
-
-import numpy as np
 
 from sunstep.arrays import Floats
 from sunstep.config.model import Config
@@ -41,10 +40,11 @@ def plan_day(
         if config.control.moves_per_window is not None:
             left = min(left, config.control.moves_per_window)
         power_band = (config.control.power_min, config.control.power_max)
-        task = horizon.task(Situation(sca, angle, len(moves), left, power_band, config.field.slew_rate))
-        schedule = solve(task, horizon.window(sca.collector))
+        (schedule,) = solve(
+            horizon, [Situation(sca, angle, len(moves), left, power_band, config.field.slew_rate)]
+        )
         if schedule.ceiling_lost:
             return [*moves, Move(now, sca.stow_angle, "stow")]
-        moves += [Move(float(t), float(a), "track") for t, a in np.c_[schedule.times, schedule.angles]]
+        moves += map(Move, schedule.times.tolist(), schedule.angles.tolist(), repeat("track"))
         now = end
     return [*moves, Move(hours[1], sca.stow_angle, "stow")] if moves else []

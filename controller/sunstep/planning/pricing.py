@@ -9,8 +9,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from sunstep.arrays import Floats
-from sunstep.config.model import Config, Site
+from sunstep.arrays import Bools, Floats
+from sunstep.config.model import Config, FieldSettings, Site
 from sunstep.physics.acceptance import STEP, Acceptance
 from sunstep.physics.field import Sca
 from sunstep.physics.sun import Sun, SunTrack, sun_track
@@ -26,11 +26,17 @@ _RATIOS = np.geomspace(1e-6, 30, 150)  # price ÷ energy per degree of the sun's
 _PRICES = np.geomspace(1e-4, 500, 60)  # Wh/m² of effective area
 
 
+def can_track(field: FieldSettings, sun: SunTrack) -> Bools:
+    """When the sun is up and within the tracking range."""
+    return (sun.elevation > 0) & (sun.angle >= field.track_from) & (sun.angle <= field.track_to)
+
+
 class Prices:
     """Prices are in Wh per m² of effective area, so that small and large SCAs keep the same share."""
 
     def __init__(self, config: Config, scas: Sequence[Sca]) -> None:
         self.collector = scas[0].collector  # stands for the field in all that is not the curve
+        self.has_daily_limits = any(sca.max_moves is not None for sca in scas)
         sample = scas[:: -(-len(scas) // SAMPLED_CURVES)]
         self._moves_per_degree, self._loss = np.mean([_steady_steps(sca.curve) for sca in sample], axis=0)
 
@@ -45,9 +51,7 @@ class Prices:
         self.for_target = _price_where(lost, allowed) if allowed > 0 else 0.0
 
     def _clear_power(self, sun: SunTrack) -> Floats:
-        field = self._field
-        usable = (sun.angle >= field.track_from) & (sun.angle <= field.track_to)
-        return sun.clear_dni * self.collector.beam(sun, field.row_spacing) * usable
+        return sun.clear_dni * self.collector.beam(sun, self._field.row_spacing) * can_track(self._field, sun)
 
     def doubted_sky(self, day: SunTrack, price: float) -> float:
         """The share of this day's clear sky that buys `DOUBT_MOVES` at this price."""
@@ -58,9 +62,9 @@ class Prices:
         usual = float(np.interp(np.log(price), np.log(_PRICES), ladder))
         return price / max(self.to_make(ladder, DOUBT_MOVES * usual), price)
 
-    def moves(self, energy: Floats, travel: Floats, prices: Floats = _PRICES) -> Floats:
+    def moves(self, energy: Floats, travel: Floats) -> Floats:
         """The moves made at each of a ladder of prices, over rows with this energy and sun travel."""
-        per_degree = np.interp(_ratios(energy, travel, prices), _RATIOS, self._moves_per_degree, right=0)
+        per_degree = np.interp(_ratios(energy, travel), _RATIOS, self._moves_per_degree, right=0)
         moves: Floats = per_degree @ travel
         return moves
 
@@ -70,8 +74,8 @@ class Prices:
         return 0.0 if count >= moves[0] else _price_where(-moves, -count)
 
 
-def _ratios(energy: Floats, travel: Floats, prices: Floats = _PRICES) -> Floats:
-    return prices[:, None] * (np.maximum(travel, 1e-9) / np.maximum(energy, 1e-12))
+def _ratios(energy: Floats, travel: Floats) -> Floats:
+    return _PRICES[:, None] * (np.maximum(travel, 1e-9) / np.maximum(energy, 1e-12))
 
 
 def _price_where(rising: Floats, value: float) -> float:

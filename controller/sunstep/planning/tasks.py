@@ -1,26 +1,31 @@
 """Put an SCA's situation to the planner: the window of sun ahead, and what the SCA may spend in it."""
 
 import math
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from sunstep.arrays import Floats
 from sunstep.config.model import Config
 from sunstep.physics.collector import Collector
 from sunstep.physics.field import Sca
 from sunstep.physics.sun import Sun, SunTrack
-from sunstep.planning.planner import Task, Window
-from sunstep.planning.pricing import Prices
-from sunstep.planning.window import Allowance, window_around
+from sunstep.planning.ceiling import LATE_SECONDS
+from sunstep.planning.limited import Limits
+from sunstep.planning.pricing import Prices, can_track
+from sunstep.planning.problem import TASK, Tasks, Window, WorstSun
+from sunstep.planning.window import window_around
 from sunstep.times import HOUR, MINUTE
 
 Sky = Callable[[SunTrack], Floats]  # DNI at each time of a track
 
 UNLIMITED = 1_000_000
 RESERVE_SKY = 0.7  # a daily budget keeps enough moves for this share of a clear sky, whatever is forecast
+BUDGET_STEP = 5 * MINUTE  # between samples of the rest of the day
+ABSURD = 10_000.0  # degrees; the kernels check nothing, so larger angles and NaN are kept from them
 
 
 def fixed_window(config: Config, sun: Sun, time: float) -> tuple[float, float]:
@@ -44,7 +49,10 @@ class Situation(NamedTuple):
 
 
 class Horizon:
-    """The time from `now` to `end`, shared by all the tasks of one solve."""
+    """The time from `now` to `end`, shared by all the tasks of one solve.
+
+    The skies are read here and never again. All else is worked out when first needed, on the solver's thread.
+    """
 
     def __init__(
         self,
@@ -56,60 +64,94 @@ class Horizon:
         expected: Sky,
         brightest: Sky,
     ) -> None:
-        self._config, self._sun, self._prices, self._expected = config, sun, prices, expected
-        self._price = price if config.control.moves_per_window is None else 0.0
-        self._now, self._end = now, end = span
+        self._config, self._sun, self._prices = config, sun, prices
+        self.forward_only = config.control.forward_only
+        self.counts_moves = config.control.moves_per_window is not None  # the paper's mode
+        self._price = 0.0 if self.counts_moves else price
+        now, self._end = span
         step = config.control.time_step
-        inner = np.arange(now // step + 1, math.ceil(end / step)) * step
-        self._edges = np.concatenate(([now], inner, [end]))
+        self._edges = np.arange(now // step, math.ceil(self._end / step) + 1) * step
+        self._edges[0], self._edges[-1] = span
         self._track = sun.at((self._edges[:-1] + self._edges[1:]) / 2)
-        self._dni, self._brightest = expected(self._track), brightest(self._track)
-        self._day = sun.day_of(now)
+        self._dni, self._brightest = np.array(expected(self._track)), np.array(brightest(self._track))
+        self._midnight = sun.day_start(sun.day_of(now) + 1)
+        self._later: tuple[SunTrack, Floats] | None = None  # the rest of the day, and its DNI
+        if prices.has_daily_limits:
+            track = sun.at(np.arange(now, self._midnight + 2 * BUDGET_STEP, BUDGET_STEP))
+            self._later = track, np.maximum(expected(track), RESERVE_SKY * track.clear_dni)
         self._windows: dict[Collector, Window] = {}
+        self._worst_suns: dict[Collector, WorstSun] = {}
         self._budget_prices: dict[int, float] = {}  # by the moves left today
-        self._likely: dict[float, int] = {}  # moves, by price
 
     def window(self, collector: Collector) -> Window:
         if (window := self._windows.get(collector)) is None:
-            beam = collector.beam(self._track, self._config.field.row_spacing)
-            window = Window(self._edges, self._track.angle, self._dni * beam, self._brightest * beam)
-            self._windows[collector] = window
+            power = self._dni * self._beam(collector)
+            if not math.isfinite(power.sum()):
+                raise ValueError("the expected DNI is not a number")
+            window = self._windows[collector] = Window(self._edges, self._track.angle, power)
         return window
 
-    def task(self, situation: Situation) -> Task:
-        sca, angle = situation.sca, situation.angle
-        config, price, share = self._config, self._price, 1.0
-        if sca.max_moves is not None and self._rest_of_day is not None:
-            ladder, share = self._rest_of_day
-            left_today = sca.max_moves - situation.moves_today
-            if left_today not in self._budget_prices:
-                self._budget_prices[left_today] = self._prices.to_make(ladder, left_today)
-            price = max(price, self._budget_prices[left_today])
-        left = situation.moves_left
-        least, most = situation.power_band
-        floor = None if least is None else least * 1000 / sca.collector.effective_area
-        ceiling = None if most is None else most * 1000 / sca.collector.effective_area
-        return Task(
-            sca.curve.offset_by(situation.offset) if situation.offset else sca.curve,
-            sca.columns,
-            sca.tracking,
-            sca.columns.nearest(angle),
-            Allowance(left, price),
-            self._likely_moves(price) if price and ceiling is None else left,
-            situation.slew_rate,
-            config.control.forward_only,
-            floor,
-            ceiling,
-            share if config.control.moves_per_window is None else 1.0,
-        )
+    def worst_sun(self, collector: Collector) -> WorstSun:
+        if (worst := self._worst_suns.get(collector)) is None:
+            power = self._brightest * self._beam(collector)
+            if not math.isfinite(power.sum()):
+                raise ValueError("the brightest DNI is not a number")
+            ends = (self._edges[:-1], self._edges[1:] + LATE_SECONDS)
+            angles = np.array([self._track.angle, *(self._sun.at(times).angle for times in ends)])
+            # A row's power is that of its middle, so the rows on both sides are looked at too.
+            reach = math.ceil(LATE_SECONDS / self._config.control.time_step) + 1
+            power = maximum_filter1d(power, 2 * reach + 1, mode="nearest")
+            worst = self._worst_suns[collector] = WorstSun(angles.min(axis=0), angles.max(axis=0), power)
+        return worst
 
-    def _likely_moves(self, price: float) -> int:
-        """Somewhat more than the window will take. A solve's time grows with its budget."""
-        if price not in self._likely:
-            energy = self.window(self._prices.collector).power * np.diff(self._edges) / HOUR
-            travel = np.abs(np.diff(self._track.angle, prepend=self._track.angle[0]))
-            self._likely[price] = int(1.1 * self._prices.moves(energy, travel, np.array([price]))[0]) + 6
-        return self._likely[price]
+    def tasks(self, situations: Sequence[Situation]) -> tuple[Tasks, Floats]:
+        """For SCAs of one collector: a record for each, and the samples of all their curves."""
+        per_kw = 1000 / situations[0].sca.collector.effective_area
+        curves: list[Floats] = []
+        places: dict[int, int] = {}  # curves that differ only by an offset share their array of samples
+        records, size = [], 0
+        for sca, angle, moves_today, _, (_, most), slew_rate, least_move, offset, doubt in situations:
+            if not (abs(angle) + abs(offset) + least_move + doubt < ABSURD and min(least_move, doubt) >= 0):
+                raise ValueError(f"{sca.id} has an impossible angle, offset, least move or doubt")
+            if not (slew_rate > 0 and (most is None or most >= 0)):
+                raise ValueError(f"{sca.id} has an impossible speed or ceiling")
+            values, columns = sca.curve.values, sca.columns
+            if (at := places.get(id(values))) is None:
+                at = places[id(values)] = size
+                curves.append(values)
+                size += len(values)
+            price = self._price if sca.max_moves is None else self._budget_price(sca.max_moves - moves_today)
+            curve = (at, len(values), sca.curve.first - offset)
+            grid = (columns.first, columns.step, columns.count, *sca.tracking)
+            ceiling = math.inf if most is None else most * per_kw
+            records.append((*curve, *grid, angle, slew_rate, least_move, doubt, price, ceiling))
+        return np.array(records, TASK), np.concatenate(curves)
+
+    def limits(self, situation: Situation) -> Limits:
+        sca, least = situation.sca, situation.power_band[0]
+        floor = None if least is None else least * 1000 / sca.collector.effective_area
+        share = 1.0
+        if sca.max_moves is not None and not self.counts_moves and self._rest_of_day is not None:
+            share = self._rest_of_day[1]
+        return Limits(situation.moves_left, self.forward_only, floor, share)
+
+    def _beam(self, collector: Collector) -> Floats:
+        times = self._track.times
+        days = range(self._sun.day_of(times[0]), self._sun.day_of(times[-1]) + 1)
+        spacing = self._config.field.row_spacing
+        minutes = np.concatenate(
+            [_beam_by_minute(self._sun, day, collector, spacing) for day in days], axis=1
+        )
+        return np.interp(times, minutes[0], minutes[1])
+
+    def _budget_price(self, left_today: int) -> float:
+        """The price, raised until the moves left would last the day."""
+        if left_today not in self._budget_prices:
+            needed = (
+                0.0 if self._rest_of_day is None else self._prices.to_make(self._rest_of_day[0], left_today)
+            )
+            self._budget_prices[left_today] = max(self._price, needed)
+        return self._budget_prices[left_today]
 
     @cached_property
     def _rest_of_day(self) -> tuple[Floats, float] | None:
@@ -117,14 +159,21 @@ class Horizon:
 
         None when the day ends within the window, so that the budget itself is all the limit needed.
         """
-        field, sun, step = self._config.field, self._sun, 5 * MINUTE
-        midnight = sun.day_start(self._day + 1)
-        track = sun.at(np.arange(self._now, midnight + 2 * step, step))
-        usable = (track.angle >= field.track_from) & (track.angle <= field.track_to) & (track.elevation > 0)
-        travel = np.abs(np.gradient(track.angle)) * (usable & (track.times < midnight))
+        if self._later is None:
+            return None
+        track, dni = self._later
+        field = self._config.field
+        usable = can_track(field, track) & (track.times < self._midnight)
+        travel = np.abs(np.gradient(track.angle)) * usable
         later = travel[track.times >= self._end].sum()
         if not later:
             return None
-        dni = np.maximum(self._expected(track), RESERVE_SKY * track.clear_dni)
-        energy = dni * self._prices.collector.beam(track, field.row_spacing) * step / HOUR
+        energy = dni * self._prices.collector.beam(track, field.row_spacing) * BUDGET_STEP / HOUR
         return self._prices.moves(energy, travel), float(1 - later / travel.sum())
+
+
+@lru_cache(maxsize=64)
+def _beam_by_minute(sun: Sun, day: int, collector: Collector, row_spacing: float) -> Floats:
+    """A row of times and a row of shares. Row shading costs more than a solve, so it is worked out once a day."""
+    track = sun.day(day)
+    return np.array([track.times, collector.beam(track, row_spacing)])

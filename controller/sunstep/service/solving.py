@@ -7,9 +7,8 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
-from sunstep.planning.request import Solve, Solved, solve_all
+from sunstep.planning.request import BATCH, Solve, Solved, solve_all
 
-PART = 128  # SCAs whose schedules are handed to the event loop at once
 GIVE_WAY_SECONDS = 0.01  # between looks at whether work may go on
 
 Result = TypeVar("Result")
@@ -65,8 +64,8 @@ class Solvers:
         while True:
             request = await self._requests.get()
             began = time.monotonic()
-            firsts = range(0, len(request.situations), PART)
-            parts = (slice(first, first + PART) for first in firsts)
+            firsts = range(0, len(request.situations), BATCH)
+            parts = (slice(first, first + BATCH) for first in firsts)
             await asyncio.gather(*(self._solve(request, parts) for _ in range(min(self._cores, len(firsts)))))
             self.last_seconds = time.monotonic() - began
             self._unfinished -= 1

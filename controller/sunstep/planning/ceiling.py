@@ -1,0 +1,113 @@
+"""Where an SCA stays under its power ceiling: behind a fence on one side of the focus.
+
+A side is -1 for angles below the focus, 1 for those above it, and 0 when the ceiling is out of reach anyway.
+A place is an SCA's angle less its curve's first error, so SCAs that differ only by an offset have one fence.
+A place is safe in a row when side × place >= that row's fence.
+"""
+
+import numpy as np
+
+from sunstep.arrays import Floats, compiled
+from sunstep.physics.acceptance import STEP
+from sunstep.planning.problem import Task, Window, WorstSun
+
+LATE_SECONDS = 45.0  # a move may be this late, as behind a slowly polled drive, and the ceiling still holds
+ENCODER_DOUBT = 0.03  # degrees, allowed for besides a drive's own doubt
+IN_FOCUS = 0.95  # from this share of its peak power, crossing the focus adds next to nothing
+
+
+@compiled
+def choose_side(task: Task, curve: Floats, window: Window, worst: WorstSun) -> int:
+    """The side that the SCA is on. Only one that is in focus has a choice, and goes behind the sun."""
+    if task.ceiling == np.inf:
+        return 0
+    peak = 0.0
+    for value in curve:
+        peak = max(peak, value)
+    for row in range(len(worst.power)):
+        if worst.power[row] * peak > task.ceiling:
+            break
+    else:
+        return 0
+    level, sun = task.ceiling / worst.power[row], window.sun_angle[row]
+    first, last = 0, len(curve) - 1
+    while curve[first] <= level:
+        first += 1
+    while curve[last] <= level:
+        last -= 1
+    sample = (task.angle - task.first_error - sun) / STEP
+    # In a later row, there is still time to change sides before the power reaches the ceiling.
+    if first <= sample <= last and (row > 0 or curve[int(sample)] >= max(IN_FOCUS * peak, level)):
+        return -1 if worst.highest_angle[row] - sun >= sun - worst.lowest_angle[row] else 1
+    return -1 if 2 * sample < first + last else 1
+
+
+@compiled
+def find_fence(curve: Floats, ceiling: float, side: int, worst: WorstSun) -> Floats:
+    """For each row, with no margin for doubt; -inf where even the peak is under the ceiling."""
+    size = len(curve)
+    rising, peak = np.empty(size), 0.0  # the most that is met on the way in from this side
+    for sample in range(size):
+        rising[sample] = peak = max(peak, curve[sample if side < 0 else size - 1 - sample])
+    fence, safe = np.empty(len(worst.power)), 0
+    for row in range(len(fence)):
+        fence[row] = -np.inf
+        if side and worst.power[row] * peak > ceiling:
+            level = ceiling / worst.power[row]
+            while safe > 0 and rising[safe] > level:
+                safe -= 1
+            while safe + 2 < size and rising[safe + 1] <= level:
+                safe += 1
+            if side < 0:
+                fence[row] = -(worst.lowest_angle[row] + safe * STEP)
+            else:
+                fence[row] = worst.highest_angle[row] + (size - 1 - safe) * STEP
+    return fence
+
+
+@compiled
+def is_receding(fence: Floats, row: int) -> bool:
+    """Whether the danger is moving away from an SCA that stands still."""
+    return bool(row + 1 < len(fence) and fence[row + 1] < fence[row])
+
+
+@compiled
+def rows_at_start(task: Task, side: int, fence: Floats) -> int:
+    """For how many rows the SCA may stay where it is.
+
+    A drive that has landed within its margin of doubt has used the margin for what it is for. While the sun
+    moves away, calling it back would only double its moves.
+    """
+    place = side * (task.angle - task.first_error)
+    margin = task.doubt + ENCODER_DOUBT / 2  # less than a target's, so that rounding cannot unsettle it
+    landed = True
+    for row in range(len(fence)):
+        landed = landed and place >= fence[row] and is_receding(fence, row)
+        if place < fence[row] + margin and not landed:
+            return row
+    return len(fence)
+
+
+@compiled
+def least_move(task: Task, side: int) -> float:
+    """Degrees. Under a ceiling, a move must gain ground even if it falls short by the whole doubt."""
+    return float(max(task.least_move, task.doubt + task.angle_step) if side else task.least_move)
+
+
+@compiled
+def first_target_fence(task: Task, side: int, fence: Floats, edges: Floats, row: int) -> float:
+    """The fence, margins included, for a move that leaves the SCA's present angle in this row."""
+    place, margin = side * (task.angle - task.first_error), task.doubt + ENCODER_DOUBT
+    needed = fence[row] + margin
+    if not is_receding(fence, row):
+        # A drive that came closer and landed within its margin would be called back, over and over.
+        needed = max(needed, min(place, needed + task.doubt))
+    # No other move is sent during a long one, so its target must last even if the drive has half its speed.
+    later = row + 1
+    while later < len(fence):
+        travel = 2 * (place - needed) / task.slew_rate
+        if edges[later] + LATE_SECONDS >= edges[row] + travel:
+            break
+        needed = max(needed, min(place, fence[later] + margin))
+        later += 1
+    return float(needed)

@@ -1,0 +1,162 @@
+"""Plans one SCA whose moves are counted: by a limit that binds, in the paper's mode, or under a power floor."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sunstep.arrays import Bools, Floats, Ints, compiled
+from sunstep.physics.acceptance import STEP, Acceptance
+from sunstep.physics.grid import Columns, power_strip
+from sunstep.planning import ceiling
+from sunstep.planning.batch import ROUNDING, share_reached, time_moves, travel_seconds
+from sunstep.planning.problem import IN_REACH, Task, Window, WorstSun
+from sunstep.planning.window import Allowance, solve_window
+from sunstep.solver import Infeasible, Plan
+from sunstep.solver.mtm import fewest_moves
+from sunstep.solver.strip import Strip
+from sunstep.times import HOUR
+
+BEST_EFFORT = 0.9  # where the floor cannot be met, stay within this share of the best there is
+HOPELESS = 0.1  # unless that best is below this share of the floor
+TRACE = (
+    1e-6  # of the brightest power, assumed in the dark so that a move the ceiling forces stays near the sun
+)
+
+
+class Limits(NamedTuple):
+    moves: int
+    forward_only: bool
+    floor: float | None  # W/m²
+    floor_share: float  # of the moves, the part that this window may spend on its floor
+
+
+class Moves(NamedTuple):
+    times: Floats
+    angles: Floats
+
+
+class LimitedTask:
+    def __init__(self, task: Task, curve: Floats, window: Window, worst: WorstSun, limits: Limits) -> None:
+        self._task, self._window, self._limits = task, window, limits
+        self._columns = Columns(float(task["first_angle"]), float(task["angle_step"]), int(task["columns"]))
+        self._start = self._columns.nearest(float(task["angle"]))
+        self._side = side = ceiling.choose_side(task, curve, window, worst)
+        # The ceiling comes first: keeping under it may take a move backward.
+        self._forward_only = limits.forward_only and not side
+        if side:
+            self._fence = ceiling.find_fence(curve, task["ceiling"], side, worst)
+            self._may_stay = ceiling.rows_at_start(task, side, self._fence)
+            self._last_safe = self._last_column(self._fence + task["doubt"] + ceiling.ENCODER_DOUBT)
+            self._strip = self._fenced_strip(curve, worst)
+        else:
+            placed = Acceptance(float(task["first_error"]), curve)
+            self._strip = power_strip(placed, window.sun_angle, window.power, self._columns)
+        _discount(self._strip.first, self._strip.weights, window.edges, task, self._start, side)
+
+    def solve(self) -> tuple[Moves | None, Bools | None]:
+        """The moves, or None if the ceiling is lost; and under a floor, the rows in which that is missed."""
+        plan = missed = None
+        if self._limits.floor is not None:
+            plan, missed = self._fewest_moves(self._limits.floor)
+        if plan is None:
+            plan = self._most_energy()
+        if plan is None or (moves := self._as_drive_can(plan)) is None:
+            return None, missed
+        rows, columns = np.array(moves, np.int64).reshape(-1, 2).T.copy()
+        times, angles = np.empty(len(rows)), self._columns.angles(columns)
+        time_moves(self._task, self._side, self._window.edges, rows, angles, times)
+        return Moves(times, angles), missed
+
+    def _last_column(self, fence: Floats) -> Floats:
+        """Side × the last column behind a fence."""
+        origin = self._side * (self._task["first_error"] - self._columns.first)
+        column: Floats = np.ceil((fence + origin) / self._columns.step)
+        return column
+
+    def _fenced_strip(self, curve: Floats, worst: WorstSun) -> Strip:
+        window, task = self._window, self._task
+        # The strip is widened until the fence lies inside it, since all columns outside it may be held.
+        sweep = (worst.highest_angle - worst.lowest_angle)[np.isfinite(self._fence)].max()
+        pad = math.ceil((sweep + task["doubt"] + ceiling.ENCODER_DOUBT + 2 * self._columns.step) / STEP)
+        padded = Acceptance(float(task["first_error"]) - pad * STEP, np.pad(curve, pad))
+        power = np.maximum(window.power, TRACE * worst.power)
+        strip = power_strip(padded, window.sun_angle, power, self._columns)
+        columns = strip.first[:, None] + np.arange(strip.weights.shape[1])
+        forbidden = self._side * columns < self._last_safe[:, None]
+        rows = np.arange(len(columns))[:, None]
+        forbidden[(columns == self._start) & (rows < self._may_stay)] = False
+        forbidden[(columns == self._start) & (rows == self._may_stay)] = True
+        strip.weights[forbidden] = -np.inf
+        return strip
+
+    def _most_energy(self) -> Plan | None:
+        hours = np.diff(self._window.edges) / HOUR
+        energy = replace(self._strip, weights=self._strip.weights * hours[:, None])
+        allowance = Allowance(min(self._limits.moves, len(hours)), float(self._task["price"]))
+        return solve_window(energy, self._start, allowance, self._forward_only)
+
+    def _fewest_moves(self, floor: float) -> tuple[Plan | None, Bools]:
+        """MTM with the floor lowered where clouds, the ceiling or the distance put it out of reach."""
+        window, task = self._window, self._task
+        best = np.maximum(self._strip.weights.max(axis=1), 0)
+        travel = (np.abs(window.sun_angle - task["angle"]) - IN_REACH) / task["slew_rate"]
+        on_the_way = travel > window.edges[:-1] - window.edges[0]
+        missed: Bools = (best < floor) | on_the_way
+        effort = np.where(best < HOPELESS * floor, 0, BEST_EFFORT * best)
+        lower = np.where(best < floor, effort, floor)
+        if not self._side:  # under a ceiling, moves are not sent early, so the first must be planned for now
+            lower[on_the_way] = 0
+        try:
+            plan = fewest_moves(self._strip, lower, self._start, self._forward_only)
+        except Infeasible:
+            return None, np.ones_like(missed)
+        if plan.moves > math.ceil(self._limits.moves * self._limits.floor_share):
+            return None, np.ones_like(missed)
+        return plan, missed
+
+    def _as_drive_can(self, plan: Plan) -> list[tuple[int, int]] | None:
+        """The row and column of each move, with none too short and none unsafe. None if that cannot be done.
+
+        The solvers know neither a least move nor that the far side of the focus is out of bounds. So a short
+        move is left out or, if the ceiling needs it, lengthened; and an unsafe target is moved behind the fence.
+        """
+        task, side, step = self._task, self._side, self._columns.step
+        least = ceiling.least_move(task, side) / step - ROUNDING
+        rows = np.flatnonzero(np.diff(plan.columns, prepend=self._start)).tolist()
+        if side and self._may_stay < min(rows, default=len(plan.columns)):
+            rows.insert(0, self._may_stay)
+        here = (task["angle"] - self._columns.first) / step
+        moves: list[tuple[int, int]] = []
+        for row, until in zip(rows, [*rows[1:], len(plan.columns)], strict=False):
+            column = int(plan.columns[row])
+            needed = self._last_safe[row:until].max() if side else -math.inf
+            can_stay = side * here >= needed if moves else not side or until <= self._may_stay
+            if side and not moves:
+                fence = ceiling.first_target_fence(task, side, self._fence, self._window.edges, row)
+                needed = max(needed, self._last_column(np.array(fence)))
+            if side * column < needed:
+                column = side * int(needed)
+            if abs(column - here) < max(least, 0.5):
+                if can_stay:
+                    continue
+                column = side * math.ceil(side * here + least)
+            if not 0 <= column < self._columns.count:
+                return None
+            moves.append((row, column))
+            here = column
+        return moves if len(moves) <= self._limits.moves else None
+
+
+@compiled
+def _discount(first: Ints, weights: Floats, edges: Floats, task: Task, start: int, side: int) -> None:
+    """Keep of each cell only what is collected within the tracking range, after the drive could have got there."""
+    for row in range(len(first)):
+        for cell in range(weights.shape[1]):
+            column = first[row] + cell
+            travel = travel_seconds(task, column - start)
+            if column != start and not task.track_from <= column <= task.track_to:
+                weights[row, cell] = min(weights[row, cell], 0.0)
+            elif not side and travel > edges[row] - edges[0]:
+                weights[row, cell] *= share_reached(travel, edges, row)
