@@ -3,11 +3,10 @@
 import math
 from dataclasses import replace
 
-from sunstep.pointing.records import OFFSET_SPREAD, Aim, Belief, Change, Measurement, Obstacle, ScaRecord
+from sunstep.pointing.records import OFFSET_SPREAD, Aim, Belief, Change, Measurement, Obstacle, ScaRecord, Trust
 from sunstep.times import DAY
 
 SPAN_ERROR = 0.025  # degrees by which even the best span is off: backlash, twist, the model's simplicity
-SCALE_ERROR = 0.15  # share of a miss by which it may be misjudged; the sign is surer than the size
 COMMON_ERROR = (
     0.025  # degrees that all spans share, as an error of 6 s in the lag, and no number of them removes
 )
@@ -21,6 +20,10 @@ SETTLED_SPANS = 8  # that a belief must rest on for a change to be the SCA's, an
 CHANGE_STANDS = DAY  # how long a sudden change is alarmed
 DISTRUST = 0.35  # share of recent spans with a misfit above which an SCA's sensor is not believed
 MISFIT_SPANS = 8  # over which that share is averaged
+MISFIT_PROBATION = 8  # spans
+ECHO = 0.5  # share of a change of aim that may come back as a change of the offset: 0 if sound, 1 if another's
+ECHO_PROBATION = 80  # spans, about four sunny days, since the only way to test again is to aim by it
+ECHO_SPANS = 12  # over which changes of aim are remembered
 
 MAX_AIM = 1.5  # degrees that are ever applied, at any angle
 MAX_AIM_STEP = 0.15  # degrees by which the aim changes after one span, at any angle
@@ -36,29 +39,46 @@ def learn(record: ScaRecord, verdict: Measurement | Obstacle, time: float) -> Sc
     """The record after one more span."""
     if record.change and time - record.change.time > CHANGE_STANDS:
         record = replace(record, change=None)
-    if verdict in WEATHER and (record.belief.spans or record.obstacle not in (None, *WEATHER)):
+    if verdict in WEATHER and record.obstacle not in (None, Obstacle.NO_SUN):
         return record
-    if isinstance(verdict, Measurement) or verdict is Obstacle.MISFIT:
-        share = record.misfit_share + ((verdict is Obstacle.MISFIT) - record.misfit_share) / MISFIT_SPANS
-        record = replace(record, misfit_share=round(share, 3))
+    trust = _trust(record, verdict)
+    belief, change = record.belief, record.change
+    if trust.probation:
+        belief, change = Belief(), None
+    elif isinstance(verdict, Measurement):
+        belief, jump = _weigh(belief, verdict)
+        if abs(jump) >= LEAST_CHANGE and record.belief.spans >= SETTLED_SPANS:
+            change = Change(time, jump)
+    obstacle = None if isinstance(verdict, Measurement) or (belief.spans and verdict in WEATHER) else verdict
+    repeats = min(record.repeats + 1, CONFIRMING_SPANS) if obstacle is record.obstacle else 1
+    return replace(record, belief=belief, change=change, trust=trust, obstacle=obstacle, repeats=repeats)
+
+
+def _trust(record: ScaRecord, verdict: Measurement | Obstacle) -> Trust:
+    """A sensor of another loop can fit well, if the SCAs move in step. But it does not answer to a new aim."""
+    trust, belief = record.trust, record.belief
+    if verdict is Obstacle.MISFIT:
+        share = round(trust.misfit_share + (1 - trust.misfit_share) / MISFIT_SPANS, 3)
+        probation = MISFIT_PROBATION if share > DISTRUST or trust.probation else 0
+        return replace(trust, misfit_share=share, probation=max(probation, trust.probation))
     if isinstance(verdict, Obstacle):
-        repeats = min(record.repeats + 1, CONFIRMING_SPANS) if verdict is record.obstacle else 1
-        return replace(record, obstacle=verdict, repeats=repeats)
-    record = replace(record, obstacle=None, repeats=0)
-    if distrusted(record):
-        return record
-    belief, jump = _weigh(record.belief, verdict)
-    alarming = abs(jump) >= LEAST_CHANGE and record.belief.spans >= SETTLED_SPANS
-    return replace(record, belief=belief, change=Change(time, jump) if alarming else record.change)
-
-
-def distrusted(record: ScaRecord) -> bool:
-    return record.misfit_share > DISTRUST
+        return trust
+    aimed, echoed = trust.aimed * (1 - 1 / ECHO_SPANS), trust.echoed * (1 - 1 / ECHO_SPANS)
+    if belief.spans >= CONFIRMING_SPANS:
+        noise = _variance(belief, verdict.cosine) + verdict.variance + SPAN_ERROR**2 + belief.bias**2
+        aim = _new_correction(belief, verdict)
+        # A slip in the same span as a change of aim must not count for more than an echo would.
+        echo = min(max(_innovation(belief, verdict), -2 * abs(aim)), 2 * abs(aim))
+        aimed, echoed = aimed + aim * aim / noise, echoed + aim * echo / noise
+    if echoed - ECHO * aimed > SURPRISE * math.sqrt(aimed) > 0:
+        return Trust(probation=ECHO_PROBATION)
+    share = round(trust.misfit_share * (1 - 1 / MISFIT_SPANS), 3)
+    return Trust(share, aimed, echoed, max(trust.probation - 1, 0))
 
 
 def spread(belief: Belief, cosine: float = 0.0) -> float:
     """Degrees, one standard deviation, of the offset at an angle with this cosine."""
-    shared = COMMON_ERROR**2 + (SCALE_ERROR * belief.miss) ** 2
+    shared = COMMON_ERROR**2 + belief.bias**2
     return math.sqrt(_variance(belief, cosine) + shared)
 
 
@@ -66,11 +86,9 @@ def next_aim(record: ScaRecord) -> Aim:
     """One step from the present aim toward what the evidence supports."""
     belief, aim = record.belief, record.aim
     offset = term = 0.0
-    if belief.spans >= CONFIRMING_SPANS and not distrusted(record):
+    if belief.spans >= CONFIRMING_SPANS:
         offset = _supported(belief.offset, spread(belief))
         term = _supported(belief.angle_term, math.sqrt(belief.term_variance))
-    elif record.change and not distrusted(record):
-        offset, term = aim.offset, aim.angle_term
     offset, term = bounded(offset, term)
     distance = abs(offset - aim.offset) + abs(term - aim.angle_term)
     if distance >= LEAST_AIM_STEP or offset == term == 0:
@@ -85,7 +103,7 @@ def next_aim(record: ScaRecord) -> Aim:
 
 def with_doubt(aim: Aim, record: ScaRecord) -> Aim:
     belief = record.belief
-    if not belief.spans or distrusted(record):
+    if not belief.spans:
         doubt = UNLEARNED.doubt + abs(aim.offset) + abs(aim.angle_term)
     else:
         unapplied = abs(belief.offset - aim.offset) + abs(belief.angle_term - aim.angle_term)
@@ -114,8 +132,13 @@ def _innovation(belief: Belief, measured: Measurement) -> float:
     return measured.offset - belief.offset - belief.angle_term * measured.cosine
 
 
+def _new_correction(belief: Belief, measured: Measurement) -> float:
+    """Degrees by which the SCA was aimed otherwise than in the spans that the belief rests on."""
+    return measured.correction - belief.correction - belief.correction_term * measured.cosine
+
+
 def _noise(belief: Belief, measured: Measurement) -> float:
-    return (measured.variance + SPAN_ERROR**2) * belief.scatter + (SCALE_ERROR * measured.miss) ** 2
+    return (measured.variance + SPAN_ERROR**2) * belief.scatter + measured.bias**2
 
 
 def _weigh(belief: Belief, measured: Measurement) -> tuple[Belief, float]:
@@ -149,6 +172,7 @@ def _updated(belief: Belief, measured: Measurement) -> Belief:
     innovation, cosine = _innovation(belief, measured), measured.cosine
     own, noise = _variance(belief, cosine), _noise(belief, measured)
     total = own + noise
+    new_correction = _new_correction(belief, measured)
     with_offset = belief.offset_variance + cosine * belief.covariance
     with_term = belief.covariance + cosine * belief.term_variance
     excess = (min(innovation**2 / total, SURPRISE**2) - 1) * noise / total
@@ -160,5 +184,7 @@ def _updated(belief: Belief, measured: Measurement) -> Belief:
         covariance=belief.covariance - with_offset * with_term / total,
         spans=belief.spans + 1,
         scatter=max(belief.scatter * (1 + excess / min(belief.spans + 4, SCATTER_SPANS)), LEAST_SCATTER),
-        miss=belief.miss + own / total * (measured.miss - belief.miss),
+        bias=belief.bias + own / total * (measured.bias - belief.bias),
+        correction=belief.correction + with_offset / total * new_correction,
+        correction_term=belief.correction_term + with_term / total * new_correction,
     )

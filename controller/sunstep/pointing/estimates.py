@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from sunstep.physics.field import Sca
-from sunstep.pointing.beliefs import CONFIRMING_SPANS, NINETY, SETTLED_SPANS, distrusted, spread
+from sunstep.pointing.beliefs import CONFIRMING_SPANS, NINETY, SETTLED_SPANS, spread
 from sunstep.pointing.records import Aim, Obstacle, ScaRecord
 
 LEARNED = 0.1  # degrees either side; an estimate with a narrower 90% interval is called learned
@@ -50,7 +50,7 @@ class Trouble:
 
 def estimate_of(sca: Sca, record: ScaRecord, aim: Aim) -> Estimate:
     belief, state = record.belief, _state(record)
-    if not belief.spans or distrusted(record):
+    if not belief.spans:
         return Estimate(sca.id, sca.loop, state, applied=aim.offset, applied_angle_term=aim.angle_term)
     margin = NINETY * spread(belief)
     offsets = belief.offset + belief.angle_term * _COSINES
@@ -90,7 +90,7 @@ def trouble_of(record: ScaRecord) -> Trouble | None:
 def _standing_obstacle(record: ScaRecord) -> Obstacle | None:
     if record.repeats >= CONFIRMING_SPANS and record.obstacle is not Obstacle.MISFIT:
         return record.obstacle
-    return Obstacle.MISFIT if distrusted(record) else None
+    return Obstacle.MISFIT if record.trust.probation else None
 
 
 def _state(record: ScaRecord) -> str:

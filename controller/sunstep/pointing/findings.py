@@ -36,6 +36,9 @@ LOST = 1.6  # degrees of miss at which too little light is left to learn from
 MISFIT = 0.07  # degrees: the most ripple in time with the moves that may be left unexplained
 MISFIT_SHARE = 0.15  # and this share of the loop's largest miss, as a large ripple is modelled less exactly
 VAGUE = 0.25  # degrees, one standard deviation, of a measurement that is not worth keeping
+SCALE_ERROR = 0.13  # share of a miss by which it may be misjudged; its sign is surer than its size
+CROSSTALK = 0.05  # share of the loop's usual miss that may show in any of its SCAs
+CROSSTALK_WITHOUT_FLOW = 0.15  # when the flow controller's answer to the ripple is not seen
 USUAL_SPEED = 2.5  # m/s at which heat travels in full sun, for a loop with one sensor
 CHANCE = 2.0  # times the mean square that noise alone leaves in time with the moves
 TRUST = 0.5  # of what a span claims to know of a trait, since the traits trade off against each other
@@ -86,7 +89,9 @@ def _judge(span: Span) -> tuple[list[Verdict], Response | None]:
     fit = _best_fit(span, problem)
     errors = scene.errors[:, scene.steady, 0]
     misses = np.median(errors, axis=1) + offsets_in(fit.values)
-    allowed = MISFIT + MISFIT_SHARE * max(abs(misses[sca]) for sca in range(count) if not obstacles[sca])
+    largest = max(abs(misses[sca]) for sca in range(count) if not obstacles[sca])
+    allowed = MISFIT + MISFIT_SHARE * largest
+    crosstalk = (CROSSTALK if scene.flow_known else CROSSTALK_WITHOUT_FLOW) * np.sqrt(np.mean(misses.clip(-largest, largest) ** 2))
     misfits = [
         0.0 if obstacle else _misfit(problem, fit, scene.holds[sca], sca, _witness(span, sca))
         for sca, obstacle in enumerate(obstacles)
@@ -105,9 +110,9 @@ def _judge(span: Span) -> tuple[list[Verdict], Response | None]:
         elif misfit > allowed:
             verdicts.append(Obstacle.MISFIT)
         else:
-            verdicts.append(
-                Measurement(cosine, float(offsets_in(fit.values)[sca]), variance, float(misses[sca]))
-            )
+            offset = float(offsets_in(fit.values)[sca])
+            bias = math.hypot(SCALE_ERROR * misses[sca], crosstalk)
+            verdicts.append(Measurement(cosine, offset, variance, bias, offset - float(misses[sca])))
     sound = Obstacle.MISFIT not in verdicts and any(isinstance(each, Measurement) for each in verdicts)
     return verdicts, _refined(span.known.response, scene, problem, fit) if sound else None
 

@@ -115,7 +115,7 @@ class PointingLearner(Recorder):
         belief, aim = record.belief, record.aim
         shift = sca.curve.best_error - record.best_error if belief.spans else 0.0
         if shift:
-            belief = replace(belief, offset=belief.offset + shift, surprises=())
+            belief = replace(belief, offset=belief.offset + shift, correction=belief.correction + shift, surprises=())
             if aim.offset or aim.angle_term:
                 aim = Aim(*bounded(aim.offset + shift, aim.angle_term))
         record = replace(record, best_error=sca.curve.best_error, belief=belief)

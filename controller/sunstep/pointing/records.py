@@ -32,7 +32,8 @@ class Measurement:
     cosine: float  # of the SCA's angle
     offset: float  # degrees
     variance: float  # degrees²
-    miss: float  # degrees by which the mirrors pointed above the sun meanwhile
+    bias: float  # degrees, one standard deviation, of the error that every span like it would share
+    correction: float  # degrees by which the SCA was aimed below where its curve has the sun
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,7 +47,9 @@ class Belief:
     covariance: float = 0.0
     spans: int = 0  # how many it rests on
     scatter: float = 1.0  # the variance seen between spans, over the variance that they claimed
-    miss: float = 0.0  # the mean of the measurements' misses, weighted as they are
+    bias: float = 0.0  # the mean of the measurements' biases, weighted as they are
+    correction: float = 0.0  # under which the measurements were made, fitted as `offset` is
+    correction_term: float = 0.0  # and as `angle_term` is
     surprises: tuple[Measurement, ...] = ()  # the latest spans, if they disagree; held back until confirmed
 
 
@@ -71,6 +74,16 @@ class Change:
 
 
 @dataclass(frozen=True, slots=True)
+class Trust:
+    """Whether the sensor is believed to be this SCA's."""
+
+    misfit_share: float = 0.0  # of recent spans in which the temperature did not follow the moves
+    aimed: float = 0.0  # the sum of squares of the changes of aim, each in standard deviations of its span
+    echoed: float = 0.0  # the sum of those changes times the change in the measured offset
+    probation: int = 0  # sound spans that must pass before the sensor is believed again
+
+
+@dataclass(frozen=True, slots=True)
 class ScaRecord:
     id: str
     best_error: float  # of the curve that the offsets are counted from; the table's `offset` moves it
@@ -79,7 +92,7 @@ class ScaRecord:
     change: Change | None = None
     obstacle: Obstacle | None = None  # of the latest span
     repeats: int = 0  # spans in a row with that obstacle
-    misfit_share: float = 0.0  # of recent spans in which the temperature did not follow the moves
+    trust: Trust = Trust()
 
 
 @dataclass(frozen=True, slots=True)

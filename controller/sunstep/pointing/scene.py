@@ -39,6 +39,7 @@ class Scene:
     flow: Floats  # over its mean
     steady: Bools  # by tick: bright, and all inputs known and calm
     dni_known: bool
+    flow_known: bool
 
 
 def set_scene(span: Span) -> Scene:
@@ -65,13 +66,14 @@ def set_scene(span: Span) -> Scene:
     light = np.array([beams[sca.collector] * dni / FULL_SUN for sca in layout.scas])
     steady &= (light[0] > WEAK_LIGHT) & _calm(dni)
 
-    if _covered(span.flow.times, clock).mean() > 0.8 and span.flow.values.mean() > 0:
+    flow_known = _covered(span.flow.times, clock).mean() > 0.8 and span.flow.values.mean() > 0
+    if flow_known:
         flow = _smoothed(span.flow, clock - LAG * np.exp(span.known.response.lag.mean), 15.0)
         steady &= _calm(flow)
     else:  # a plant that holds its outlet temperature lets the flow follow the light
         flow = uniform_filter1d(np.maximum(light[0], WEAK_LIGHT) - LOSS, int(600 / TICK), mode="nearest")
     flow = np.maximum(flow / (flow[steady] if steady.any() else flow).mean().clip(1e-9), 0.05)
-    return Scene(clock, sun.angle, holds, np.array(errors), light, flow, steady, bool(dni_known))
+    return Scene(clock, sun.angle, holds, np.array(errors), light, flow, steady, bool(dni_known), bool(flow_known))
 
 
 def net_light(span: Span, scene: Scene, offsets: Floats) -> Floats:
