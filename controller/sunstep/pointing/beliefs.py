@@ -20,10 +20,11 @@ SETTLED_SPANS = 8  # that a belief must rest on for a change to be the SCA's, an
 CHANGE_STANDS = DAY  # how long a sudden change is alarmed
 DISTRUST = 0.35  # share of recent spans with a misfit above which an SCA's sensor is not believed
 MISFIT_SPANS = 8  # over which that share is averaged
-MISFIT_PROBATION = 8  # spans
-ECHO = 0.5  # share of a change of aim that may come back as a change of the offset: 0 if sound, 1 if another's
+MISFIT_PROBATION = 20  # spans, about a sunny day, since a wrong sensor can fit for hours
+ECHO = 0.35  # share of a change of aim that may come back as a change of the offset: 0 if sound, 1 if another's
 ECHO_PROBATION = 80  # spans, about four sunny days, since the only way to test again is to aim by it
-ECHO_SPANS = 12  # over which changes of aim are remembered
+ECHO_SURPRISE = 2.5  # standard deviations by which the echo must exceed that
+ECHO_SPANS = 20  # over which changes of aim are remembered
 
 MAX_AIM = 1.5  # degrees that are ever applied, at any angle
 MAX_AIM_STEP = 0.15  # degrees by which the aim changes after one span, at any angle
@@ -59,7 +60,7 @@ def _trust(record: ScaRecord, verdict: Measurement | Obstacle) -> Trust:
     trust, belief = record.trust, record.belief
     if verdict is Obstacle.MISFIT:
         share = round(trust.misfit_share + (1 - trust.misfit_share) / MISFIT_SPANS, 3)
-        probation = MISFIT_PROBATION if share > DISTRUST or trust.probation else 0
+        probation = MISFIT_PROBATION if share > DISTRUST else 0
         return replace(trust, misfit_share=share, probation=max(probation, trust.probation))
     if isinstance(verdict, Obstacle):
         return trust
@@ -70,7 +71,7 @@ def _trust(record: ScaRecord, verdict: Measurement | Obstacle) -> Trust:
         # A slip in the same span as a change of aim must not count for more than an echo would.
         echo = min(max(_innovation(belief, verdict), -2 * abs(aim)), 2 * abs(aim))
         aimed, echoed = aimed + aim * aim / noise, echoed + aim * echo / noise
-    if echoed - ECHO * aimed > SURPRISE * math.sqrt(aimed) > 0:
+    if echoed - ECHO * aimed > ECHO_SURPRISE * math.sqrt(aimed) > 0:
         return Trust(probation=ECHO_PROBATION)
     share = round(trust.misfit_share * (1 - 1 / MISFIT_SPANS), 3)
     return Trust(share, aimed, echoed, max(trust.probation - 1, 0))

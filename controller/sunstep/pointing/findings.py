@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from sunstep.arrays import Floats
+from sunstep.pointing.beliefs import MAX_AIM
 from sunstep.pointing.fit import Fit, Problem, gains_in, offsets_in, solve
 from sunstep.pointing.heat import INERTIA, SHARED, TICK, LoopModel, residuals
 from sunstep.pointing.holds import Holds, _partition
@@ -78,7 +79,7 @@ def _judge(span: Span) -> tuple[list[Verdict], Response | None]:
     cosine = math.cos(math.radians(scene.sun_angle[scene.steady].mean()))
     offsets = np.array([sca.belief.offset + sca.belief.angle_term * cosine for sca in span.known.scas])
     sensors, faults = _sensors(span, scene)
-    obstacles = [_idleness(span, scene, sca, offsets[sca]) or faults[sca] for sca in range(count)]
+    obstacles = [_idleness(span, scene, sca) or faults[sca] for sca in range(count)]
     if all(obstacles):
         return [obstacle for obstacle in obstacles if obstacle], None
     transits = _transits(span, scene, sensors, offsets)
@@ -143,14 +144,11 @@ def _sensors(span: Span, scene: Scene) -> tuple[dict[float, Readings], list[Obst
     return sensors, [fault if isinstance(fault, Obstacle) else None for fault in faults]
 
 
-def _idleness(span: Span, scene: Scene, sca: int, offset: float) -> Obstacle | None:
+def _idleness(span: Span, scene: Scene, sca: int) -> Obstacle | None:
     """Why an SCA's own moves cannot show its offset, if they cannot."""
     if len(span.reports[sca].times) < FEWEST_READINGS:
         return Obstacle.FEW_REPORTS
-    errors = scene.errors[sca, scene.steady, 0]
-    aim = span.known.scas[sca].aim.at(float(scene.sun_angle.mean()))
-    usual = float(np.median(errors))
-    if min(abs(usual), abs(usual + aim), abs(usual + offset)) > OFF_TRACK:
+    if abs(np.median(scene.errors[sca, scene.steady, 0])) > MAX_AIM + OFF_TRACK:
         return Obstacle.NOT_TRACKING
     sweeps = np.abs(np.diff(np.interp(scene.holds[sca].edges, scene.clock, scene.sun_angle)))
     if len(sweeps) < 4:

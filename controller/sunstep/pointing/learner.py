@@ -1,5 +1,6 @@
 """The one object through which the controller learns and uses the SCAs' pointing."""
 
+import zlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
@@ -14,6 +15,8 @@ from sunstep.pointing.records import Aim, LoopRecord, Obstacle, Response, ScaRec
 from sunstep.pointing.spans import Span
 
 AS_CONFIGURED = Aim()
+PRICE_FACTORS = (0.75, 0.87, 1.0, 1.15, 1.33)  # a step goes by the cube root of the price: up to 10% either way
+STAGGER_SECONDS = 7200  # after which they are dealt anew, so that all SCAs wear alike
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,6 +57,15 @@ class PointingLearner(Recorder):
 
     def aim(self, id: str) -> Aim:
         return self._aims.get(id, UNLEARNED) if self._mode == "apply" else AS_CONFIGURED
+
+    def price_factor(self, id: str, now: float) -> float:
+        """What to multiply the price of this SCA's moves by, so that it steps at its own rate.
+
+        A sensor that belongs to another SCA then shows a ripple that is out of time, and is found out.
+        """
+        if self._mode != "apply" or not self.hears(id):
+            return 1.0
+        return PRICE_FACTORS[zlib.crc32(f"{now // STAGGER_SECONDS} {id}".encode()) % len(PRICE_FACTORS)]
 
     def due(self, now: float) -> Span | None:
         """The next span that has ended, if it saw daylight."""
