@@ -83,7 +83,7 @@ def test_continuous_trackings_energy_agrees_with_a_sum_by_hand():
         pvlib.tracking.singleaxis(sun["apparent_zenith"], sun["azimuth"], backtrack=False)["aoi"].iloc[0]
     )
     share = (np.cos(theta) + 0.0506 * theta - 0.1763 * theta**2) * (1 - 2.116 * np.tan(theta) / 150)
-    by_hand = place.get_clearsky(index)["dni"].iloc[0] * 5.77 * 150 * 0.78 * share * 0.993 / 1000
+    by_hand = place.get_clearsky(index)["dni"].iloc[0] * 817.5 * 0.78 * share * 0.993 / 1000
     outcome = plant.outcomes(T + 3600)["sca-0001"]
     assert (outcome.kwh, outcome.continuous_kwh) == (0, pytest.approx(by_hand, rel=0.003))
 

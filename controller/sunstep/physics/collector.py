@@ -25,11 +25,12 @@ class Collector:
     optical_efficiency: float
     iam: tuple[float, float]  # a, b in 1 + (a θ + b θ²) / cos θ
     facet_tilts: tuple[tuple[float, ...], ...] = ((0.0,),)  # mrad; a row of facets across, for each along
+    mirror_area: float | None = None  # m², where the gaps between mirrors make it less than aperture × length
 
     @property
     def effective_area(self) -> float:
         """m²: times `beam` and the intercept factor, it gives watts."""
-        return self.aperture * self.length * self.optical_efficiency
+        return (self.mirror_area or self.aperture * self.length) * self.optical_efficiency
 
     @cached_property
     def acceptance(self) -> Acceptance:
@@ -74,9 +75,10 @@ def _misaligned(seed: int, spread: float) -> tuple[tuple[float, ...], ...]:
 _SAM_IAM = (0.0506, -0.1763)
 _PAPER = Collector(4.0, 1.5, 0.10, 12.0, 2.0, 2.7, 0.95, (0.0, 0.0))
 
+# The mirror areas are those of NREL's System Advisor Model.
 COLLECTORS = {
-    "eurotrough": Collector(5.77, 1.71, 0.07, 150.0, 2.5, 2.7, 0.78, _SAM_IAM),
-    "ls2": Collector(5.0, 1.49, 0.07, 49.0, 2.5, 2.7, 0.75, _SAM_IAM),
+    "eurotrough": Collector(5.77, 1.71, 0.07, 150.0, 2.5, 2.7, 0.78, _SAM_IAM, mirror_area=817.5),
+    "ls2": Collector(5.0, 1.49, 0.07, 49.0, 2.5, 2.7, 0.75, _SAM_IAM, mirror_area=235.0),
     "paper": _PAPER,
     "paper-displaced": replace(_PAPER, facet_tilts=_misaligned(seed=28, spread=10.0)),
 }

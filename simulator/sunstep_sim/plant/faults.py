@@ -66,7 +66,7 @@ class Fault(Section):
     """the second SCA of temperature_swapped"""
     loop: Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is int else name)] | None = None
     """the loop of no_flow, over_temperature or flow_change; the whole field if absent"""
-    order: list[str] | None = None
+    order: list[str] | None = Field(default=None, min_length=2)
     """for loop_order, all the SCAs of one loop as the fluid truly passes them"""
 
     @property

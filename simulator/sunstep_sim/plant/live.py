@@ -11,7 +11,7 @@ import aiomqtt
 
 from sunstep.config.model import Config
 from sunstep.control.actions import Heartbeat, Setpoint
-from sunstep.control.events import Interlock, Telemetry, Weather
+from sunstep.control.events import Fluid, Interlock, Telemetry, Weather
 from sunstep.errors import InputError
 from sunstep.forecast.readers.message import encode_forecast
 from sunstep.service.logs import log
@@ -19,20 +19,27 @@ from sunstep.service.mqtt.broker import BrokerError, connect, subscribe, until_l
 from sunstep.service.mqtt.messages import (
     ClockMessage,
     ClockReplyMessage,
+    FluidMessage,
     HeartbeatMessage,
     InterlockMessage,
+    Message,
     SetpointMessage,
     TelemetryMessage,
     WeatherMessage,
     decode,
 )
-from sunstep.service.mqtt.outbox import WORKERS, Outbox, Outgoing, Priority
+from sunstep.service.mqtt.outbox import Outbox, Outgoing, Priority
 from sunstep.service.mqtt.setpoints import setpoint_of
 from sunstep.service.mqtt.topics import Topics
 from sunstep_sim.plant.plant import Plant, Report
 
 CLOCK_SECONDS = 0.5  # real time between clock messages
 LEAST_STEP = 0.002  # times cross the wire in milliseconds
+
+
+def _as(model: type[Message], report: Report) -> Callable[[], Message]:
+    """Unchecked, since a faulty sensor sends what the contract forbids."""
+    return partial(model.model_construct, **{name: getattr(report, name) for name in model.model_fields})
 
 
 class LivePlant:
@@ -107,7 +114,7 @@ class LivePlant:
     def _advance(self, now: float) -> None:
         for report in self._plant.advance(now):
             # Letters on one topic replace each other while they wait, so a slow broker gets the latest.
-            key = (Interlock, report.loop) if isinstance(report, Interlock) else None
+            key = (type(report), report.loop) if isinstance(report, Interlock | Fluid) else None
             self._outbox.put(
                 Priority.CONTROL, self._letter(report), key, first=isinstance(report, Weather | Interlock)
             )
@@ -116,16 +123,15 @@ class LivePlant:
         topics = self._topics
         match report:
             case Telemetry():
-                fields = {name: getattr(report, name) for name in TelemetryMessage.model_fields}
                 return Outgoing(
-                    topics.telemetry(report.sca), partial(TelemetryMessage, **fields), int(self._lockstep)
+                    topics.telemetry(report.sca), _as(TelemetryMessage, report), int(self._lockstep)
                 )
             case Weather():
-                fields = {name: getattr(report, name) for name in WeatherMessage.model_fields}
-                return Outgoing(topics.weather, partial(WeatherMessage, **fields))
+                return Outgoing(topics.weather, _as(WeatherMessage, report))
             case Interlock():
-                fields = {name: getattr(report, name) for name in InterlockMessage.model_fields}
-                return Outgoing(topics.interlock, partial(InterlockMessage, **fields))
+                return Outgoing(topics.interlock, _as(InterlockMessage, report))
+            case Fluid():
+                return Outgoing(topics.fluid, _as(FluidMessage, report))
             case _:
                 self._forecast = Outgoing(topics.forecast, encode_forecast(report).decode, retain=True)
                 return self._forecast
@@ -162,8 +168,7 @@ class LivePlant:
                         self._outbox.put(Priority.CONTROL, self._forecast)
                     async with asyncio.TaskGroup() as group:
                         group.create_task(until_lost(client))
-                        for _ in range(WORKERS):
-                            group.create_task(self._outbox.work(client))
+                        group.create_task(self._outbox.work(client))
             except* BrokerError as group_error:
                 if (failure := str(group_error.exceptions[0])) != complaint:
                     log.error("no broker; trying again every second", reason=(complaint := failure))

@@ -30,7 +30,7 @@ class Mechanism:
         self._backlash = max(model.backlash, alignment.backlash)
         # Apart, so that how often a drive is read does not change where it stops.
         self._move_dice, self._reading_dice = Random(f"moves {seed}"), Random(f"readings {seed}")
-        self._sway_phase = self._reading_dice.uniform(0, math.tau)
+        self.sway_phase = self._reading_dice.uniform(0, math.tau)
 
     def drive_to(self, angle: float, mode: str, now: float) -> None:
         """Run the motor until the encoder reads about `angle`."""
@@ -61,7 +61,7 @@ class Mechanism:
     def reading(self, now: float) -> float:
         model, angle = self.model, self.motion.angle(now) + self.encoder_slip
         if model.sway:
-            angle += model.sway * math.sin(math.tau * now / model.sway_seconds + self._sway_phase)
+            angle += model.sway * math.sin(math.tau * now / model.sway_seconds + self.sway_phase)
         if model.noise:
             angle += self._reading_dice.gauss(0, model.noise)
         return on_encoder(angle, model.encoder_step)
@@ -76,8 +76,15 @@ class Mechanism:
         if self._backlash or self.alignment.cosine:
             angles += self._sag(angles)
         if amplitude := model.sway * model.sway_share:
-            angles += amplitude * np.sin(math.tau * (times / model.sway_seconds % 1) + self._sway_phase)
+            angles += amplitude * np.sin(math.tau * (times / model.sway_seconds % 1) + self.sway_phase)
         return angles
+
+    def course(self) -> tuple[float, float, float, float]:
+        """When the latest move starts and ends, and the mirrors' angles then, without their sway."""
+        times, shaft = self.motion.latest()
+        angles = np.array(shaft)
+        start, end = (angles + self._sag(angles)).tolist()
+        return *times, start, end
 
     def _sag(self, angles: Floats) -> Floats:
         """The part of the offset that depends on the angle."""

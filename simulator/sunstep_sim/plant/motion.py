@@ -1,6 +1,7 @@
 """How an SCA turns, and what that wears."""
 
 from bisect import bisect_right
+from collections.abc import Callable
 from dataclasses import astuple, dataclass
 from typing import Self
 
@@ -29,6 +30,7 @@ class Motion:
         self.wear = Wear()
         self._times, self._angles = [time], [angle]
         self._heading = 0.0
+        self.before_change: Callable[[float], None] | None = None  # told the time of each halt or turn
 
     @property
     def stops_at(self) -> float:
@@ -46,7 +48,14 @@ class Motion:
     def angles(self, times: Floats) -> Floats:
         return np.interp(times, self._times, self._angles)
 
+    def latest(self) -> tuple[tuple[float, float], tuple[float, float]]:
+        """The times and the angles at both ends of the last straight line."""
+        start = max(len(self._times) - 2, 0)
+        return (self._times[start], self._times[-1]), (self._angles[start], self._angles[-1])
+
     def halt(self, now: float) -> float:
+        if self.before_change:
+            self.before_change(now)
         here = self.angle(now)
         if self._times[-1] > now:
             self.wear.travel -= abs(self._angles[-1] - here)

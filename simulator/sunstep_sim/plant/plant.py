@@ -6,17 +6,18 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from sunstep.control.actions import Heartbeat, Setpoint
-from sunstep.control.events import Interlock, Telemetry, Weather
+from sunstep.control.events import Fluid, Interlock, Telemetry, Weather
 from sunstep.forecast.series import Forecast
 from sunstep.physics.field import Sca
 from sunstep.times import HOUR
 from sunstep_sim.plant.actuator import Actuator
 from sunstep_sim.plant.faults import DRIVE_FAULTS, LOOP_FAULTS, WIND_FAULTS, Fault
+from sunstep_sim.plant.heat.field import FieldHeat
 from sunstep_sim.plant.motion import Wear
 from sunstep_sim.plant.scenario import Scenario
 from sunstep_sim.plant.sky import Meter, Sky
 
-Report = Forecast | Weather | Interlock | Telemetry
+Report = Forecast | Weather | Interlock | Telemetry | Fluid
 
 FEW_DRIVES = 16
 
@@ -62,6 +63,12 @@ class Plant:
             for sca in scas
             if sca.id not in scenario.real.scas
         }
+        self.heat: FieldHeat | None = None
+        if scenario.heat and self.actuators:
+            mechanisms = [each.mechanism for each in self.actuators.values()]
+            self.heat = FieldHeat(mechanisms, sky, scenario.heat, scenario.seed, start)
+            self.heat.suffer([], scenario.wind_speed, start)
+        self._wind = scenario.wind_speed
         self._outcomes = {id: Outcome(0.0, 0.0, each.motion.wear) for id, each in self.actuators.items()}
         self._forecasts = iter(forecasts)  # in the order of their issue
         self._next_forecast = next(self._forecasts, None)
@@ -111,6 +118,8 @@ class Plant:
         if now >= self._sensors_at:
             self._sensors_at = _next_regular(now, self._scenario.report_seconds, 0.0)
             reports += self._weather(now) + self._interlocks(now)
+            if self.heat:
+                reports += self.heat.fluid(now)
         while self._reports and self._reports[0][0] <= now:
             time, id = heapq.heappop(self._reports)
             if time == self._report_at[id]:
@@ -123,7 +132,7 @@ class Plant:
         if now < (regular := self._poll_at.get(id, now)):
             actuator.watch(now)
         else:
-            telemetry = actuator.report(now)
+            telemetry = actuator.report(now, self.heat.temperature(id, now) if self.heat else None)
             if not actuator.silent:
                 reports.append(telemetry)
             poll_seconds = actuator.mechanism.model.poll_seconds
@@ -143,6 +152,10 @@ class Plant:
         before = self.faults
         self.faults = [f for f in self._scenario.fault if self._start + f.at <= now < self._start + f.until]
         self._sensors_at = now
+        winds = [fault.value or 0.0 for fault in self.faults if fault.kind == "wind"]
+        self._wind = max(winds, default=self._scenario.wind_speed)
+        if self.heat:
+            self.heat.suffer(self.faults, self._wind, now)
         for id in dict.fromkeys(fault.sca for fault in before + self.faults if fault.sca):
             own = {
                 fault.kind: fault for fault in self.faults if fault.sca == id and fault.kind in DRIVE_FAULTS
@@ -159,14 +172,17 @@ class Plant:
             return []
         dni = self.sky.reading(now)
         dni = values.get("dni_frozen", dni and dni * values.get("dni_scaled", 1.0))
-        winds = [fault.value or 0.0 for fault in self.faults if fault.kind == "wind"]
         gusts = [fault.value or 0.0 for fault in self.faults if fault.kind == "gust"]
-        return [Weather(now, dni, max(winds, default=self._scenario.wind_speed), max(gusts, default=None))]
+        return [Weather(now, dni, self._wind, max(gusts, default=None))]
 
     def _interlocks(self, now: float) -> list[Report]:
         if self._scenario.real.interlocks or any(fault.kind == "interlock_silent" for fault in self.faults):
             return []
         trips = {(f.kind, f.loop) for f in self.faults if f.kind in LOOP_FAULTS}
+        for loop in self.heat.too_hot(now) if self.heat else ():
+            trips.add(("over_temperature", loop))
+            if loop not in self._wired_loops:  # a loop that has once tripped goes on reporting
+                self._wired_loops.append(loop)
         return [
             Interlock(now, ("no_flow", loop) not in trips, ("over_temperature", loop) in trips, loop)
             for loop in (None, *self._wired_loops)

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from sunstep.config.base import Angle, Seconds, Section
 from sunstep.config.load import read_toml, validate
@@ -13,7 +13,8 @@ from sunstep.physics.field import Field as ScaField
 from sunstep.physics.field import Sca
 from sunstep_sim.plant.alignment import Alignment, Misalignment
 from sunstep_sim.plant.drive_model import IDEAL, DriveModel
-from sunstep_sim.plant.faults import DRIVE_FAULTS, LOOP_FAULTS, Fault
+from sunstep_sim.plant.faults import DRIVE_FAULTS, HEAT_FAULTS, LOOP_FAULTS, Fault
+from sunstep_sim.plant.heat.settings import Heat
 from sunstep_sim.plant.mechanism import Mechanism
 from sunstep_sim.plant.motion import Motion
 
@@ -50,8 +51,16 @@ class Scenario(Section):
     drives: dict[str, DriveModel] = Field(default_factory=dict)
     """by SCA, the keys in which its drive differs from [drive]"""
     misalignment: Misalignment | None = None
+    heat: Heat | None = None
     real: Real = Real()
     fault: list[Fault] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _heat_for_its_faults(self) -> Self:
+        for fault in self.fault:
+            if fault.kind in HEAT_FAULTS and self.heat is None:
+                raise ValueError(f"the fault {fault.kind} needs a [heat] section, which may be empty")
+        return self
 
     def drive_of(self, id: str) -> DriveModel:
         step = self.encoder_step
@@ -78,32 +87,53 @@ def load_scenario(path: Path, field: ScaField) -> Scenario:
         validate(Fault, each, path, f"{path}: fault {number}")
     scenario = validate(Scenario, keys, path)
     scas = [*field.scas, *field.others]
+    try:
+        _check_names(scenario, scas)
+        _check_real_parts(scenario)
+        _check_fit(scenario, [sca for sca in scas if sca.id not in scenario.real.scas])
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return scenario
+
+
+def _check_names(scenario: Scenario, scas: list[Sca]) -> None:
     ids, loops = {sca.id: None for sca in scas}, {sca.loop: None for sca in scas}
     named = [("real.scas", id, ids) for id in scenario.real.scas]
     named += [("pointing_errors", id, ids) for id in scenario.pointing_errors]
-    named += [("fault.sca", id, ids) for fault in scenario.fault for id in fault.scas]
     named += [("drives", id, ids) for id in scenario.drives]
+    named += [("fault.sca" if id == f.sca else f.kind, id, ids) for f in scenario.fault for id in f.scas]
     named += [("fault.loop", fault.loop, loops) for fault in scenario.fault if fault.loop is not None]
     for key, name, known in named:
         if name not in known:
-            raise InputError(
-                f"{path}: {key} names {name!r}, which is not in the field; {suggestion(name, known)}"
-            )
-    real, angle = scenario.real, scenario.start_angle
-    for sca in scas:
-        if sca.id in real.scas:
-            if sca.id in scenario.pointing_errors:
-                raise InputError(
-                    f"{path}: pointing_errors names {sca.id}, which [real] leaves to a real drive"
-                )
-        elif angle is not None and not sca.min_angle <= angle <= sca.max_angle:
-            raise InputError(
-                f"{path}: start_angle is {angle:g}; {sca.id} turns from {sca.min_angle:g} to {sca.max_angle:g}"
-            )
+            raise InputError(f"{key} names {name!r}, which is not in the field; {suggestion(name, known)}")
+
+
+def _check_real_parts(scenario: Scenario) -> None:
+    real = scenario.real
+    for key, ids in (("pointing_errors", scenario.pointing_errors), ("drives", scenario.drives)):
+        for id in real.scas:
+            if id in ids:
+                raise InputError(f"{key} names {id}, which [real] leaves to a real drive")
     for fault in scenario.fault:
-        on_interlocks = fault.kind in (*LOOP_FAULTS, "interlock_silent")
-        if fault.sca in real.scas if fault.sca else real.interlocks if on_interlocks else real.weather:
+        if fault.scas or fault.kind in HEAT_FAULTS:
+            is_real = any(id in real.scas for id in fault.scas)
+        else:
+            is_real = real.interlocks if fault.kind in (*LOOP_FAULTS, "interlock_silent") else real.weather
+        if is_real:
+            raise InputError(f"the fault {fault.kind} is on a part that [real] leaves to a real device")
+
+
+def _check_fit(scenario: Scenario, simulated: list[Sca]) -> None:
+    """Angles must lie within a drive's limits, and a loop's order must hold that loop."""
+    by_id = {sca.id: sca for sca in simulated}
+    angles = [("start_angle", scenario.start_angle, sca) for sca in simulated]
+    angles += [("the value of local", f.value, by_id[f.scas[0]]) for f in scenario.fault if f.kind == "local"]
+    for key, angle, sca in angles:
+        if angle is not None and not sca.min_angle <= angle <= sca.max_angle:
             raise InputError(
-                f"{path}: the fault {fault.kind} is on a part that [real] leaves to a real device"
+                f"{key} is {angle:g}; {sca.id} turns from {sca.min_angle:g} to {sca.max_angle:g}"
             )
-    return scenario
+    for order in (fault.order for fault in scenario.fault if fault.order):
+        loop = by_id[order[0]].loop
+        if set(order) != set(members := [sca.id for sca in simulated if sca.loop == loop]):
+            raise InputError(f"loop_order must name each SCA of loop {loop}: {', '.join(members)}")

@@ -1,0 +1,1 @@
+"""Heat in the simulated plant. It shares no model with the controller, which learns from what it measures."""
