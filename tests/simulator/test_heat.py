@@ -76,7 +76,7 @@ def rig(collector, dni, flow, heat, **scenario):
 @pytest.mark.parametrize(("dni", "wind", "air", "litres", "inlet", "outlet", "efficiency"), LS2_TESTS)
 def test_an_ls2_module_heats_its_oil_as_sandia_measured(dni, wind, air, litres, inlet, outlet, efficiency):
     """Two numbers are fitted to the eight tests: the module's optics, and its older receiver's loss."""
-    module = replace(COLLECTORS["ls2"], length=7.8, mirror_area=39.2, optical_efficiency=0.737)
+    module = replace(COLLECTORS["ls2"], length=7.8, mirror_area=39.2, optical_efficiency=0.74)
     flow = litres / 60_000 * np.interp(inlet, [100, 200, 300, 400], [865, 774, 671, 547])
     heat = {"inlet_temperature": inlet, "outlet_temperature": 400, "air_temperature": air, "loss": 2.2}
     reached = rig(module, dni, flow, heat, wind_speed=wind).until(300).temperatures()[-1]

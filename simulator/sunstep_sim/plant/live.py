@@ -114,7 +114,7 @@ class LivePlant:
     def _advance(self, now: float) -> None:
         for report in self._plant.advance(now):
             # Letters on one topic replace each other while they wait, so a slow broker gets the latest.
-            key = (type(report), report.loop) if isinstance(report, Interlock | Fluid) else None
+            key = (type(report).__name__, report.loop) if isinstance(report, Interlock | Fluid) else None
             self._outbox.put(
                 Priority.CONTROL, self._letter(report), key, first=isinstance(report, Weather | Interlock)
             )

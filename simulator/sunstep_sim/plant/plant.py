@@ -157,7 +157,7 @@ class Plant:
         if self.heat:
             self.heat.suffer(self.faults, self._wind, now)
         for id in dict.fromkeys(fault.sca for fault in before + self.faults if fault.sca):
-            own = {
+            own: dict[str, Fault] = {
                 fault.kind: fault for fault in self.faults if fault.sca == id and fault.kind in DRIVE_FAULTS
             }
             self.actuators[id].suffer(own, now)
