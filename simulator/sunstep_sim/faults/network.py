@@ -1,58 +1,14 @@
-"""The virtual clock, and a network that loses, delays, repeats and reorders what crosses it."""
+"""The devices' network, which loses, delays, repeats and reorders what crosses it."""
 
-import heapq
-import itertools
 import math
 from collections import Counter
 from collections.abc import Callable, Hashable
-from functools import partial
 from random import Random
 
-from sunstep_sim.faults.deadlines import Upset
+from sunstep_sim.faults.timeline import Timeline
 
 MOST_LOST = 2  # in a row from one sender on one topic; a longer gap is an outage or a silent sender
 STRAGGLER = 12  # a repeated message may be this many times as late as a first copy
-
-
-class Timeline:
-    """True time, what is due in it, and the faults in force."""
-
-    def __init__(self, start: float, upsets: list[Upset]) -> None:
-        self.now = start
-        self.upsets: list[Upset] = []  # those that have begun
-        self.in_force: list[Upset] = []
-        self.on_change: Callable[[], None] = lambda: None
-        self._due: list[tuple[float, int, Callable[[], object]]] = []
-        self._order = itertools.count()
-        for upset in upsets:
-            self.at(upset.start, partial(self.begin, upset))
-
-    @property
-    def wake(self) -> float:
-        return self._due[0][0] if self._due else math.inf
-
-    def at(self, time: float, call: Callable[[], object]) -> None:
-        heapq.heappush(self._due, (time, next(self._order), call))
-
-    def run_due(self) -> None:
-        while self._due and self._due[0][0] <= self.now:
-            heapq.heappop(self._due)[2]()
-
-    def begin(self, upset: Upset) -> None:
-        self.upsets.append(upset)
-        self.in_force.append(upset)
-        self.at(upset.end, lambda: self._end(upset))
-        self.on_change()
-
-    def _end(self, upset: Upset) -> None:
-        self.in_force.remove(upset)
-        self.on_change()
-
-    def find(self, kind: str) -> Upset | None:
-        for upset in self.in_force:
-            if upset.kind == kind:
-                return upset
-        return None
 
 
 class Network:
@@ -60,12 +16,16 @@ class Network:
         self._timeline, self._dice, self._latency, self._counts = timeline, dice, latency, counts
         self._lost: Counter[Hashable] = Counter()
 
-    def send(self, stream: Hashable, deliver: Callable[[], object]) -> None:
+    def send(self, stream: Hashable, deliver: Callable[[], object], repeat_by: float = math.inf) -> None:
+        """No second copy arrives after `repeat_by`."""
         timeline, dice = self._timeline, self._dice
+        if not timeline.in_force:
+            deliver()
+            return
         if outage := timeline.find("outage"):
             # Until an outage is noticed, senders queue their messages, and some get through afterwards.
             if timeline.now < outage.start + outage.value and dice.random() < 0.5:
-                self._arrive(outage.end + dice.random(), deliver)
+                self._arrive(outage.end + 2 * dice.random(), deliver)
             return
         if not (trouble := timeline.find("network")):
             deliver()
@@ -75,12 +35,12 @@ class Network:
             self._counts["lost messages"] += 1
             return
         self._lost[stream] = 0
-        delays = [dice.random() ** 2 * self._latency]
-        if dice.random() < 0.3:
-            delays.append(dice.random() * STRAGGLER * self._latency)
-        self._counts.update({"late messages": 1, "repeated messages": len(delays) - 1})
-        for delay in delays:
-            self._arrive(timeline.now + delay, deliver)
+        self._counts["late messages"] += 1
+        self._arrive(timeline.now + dice.random() ** 2 * self._latency, deliver)
+        again = timeline.now + dice.random() * STRAGGLER * self._latency
+        if dice.random() < 0.3 and again <= repeat_by:
+            self._counts["repeated messages"] += 1
+            self._arrive(again, deliver)
 
     def _arrive(self, time: float, deliver: Callable[[], object]) -> None:
         self._timeline.at(time, lambda: self._timeline.find("outage") or deliver())

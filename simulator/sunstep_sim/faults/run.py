@@ -1,29 +1,43 @@
-"""One seed's run: the plant, the network and the controller's computer, with the checks between them."""
+"""One seed's run: the plant, the network, the broker and the computers, with the checks between them."""
 
+import math
+from bisect import bisect
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import partial
 from random import Random
 
-from sunstep.control.actions import Heartbeat, Reply, Setpoint
-from sunstep.control.events import Command, Interlock, Telemetry, Weather
+import structlog
+
+from sunstep.control.actions import Heartbeat
+from sunstep.control.events import Interlock, Weather
+from sunstep.forecast.readers.message import encode_forecast
+from sunstep.service.mqtt.messages import HeartbeatMessage, ReplyMessage, SetpointMessage, decode
+from sunstep.service.mqtt.setpoints import setpoint_of
+from sunstep.service.mqtt.topics import Topics
 from sunstep.times import HOUR, MINUTE, iso
-from sunstep_sim.faults.checks import Checks, Violation
-from sunstep_sim.faults.host import Host, Output
-from sunstep_sim.faults.network import Network, Timeline
+from sunstep_sim.faults.broker import Broker, Packet
+from sunstep_sim.faults.checks.judge import Judge
+from sunstep_sim.faults.checks.orders import Sent
+from sunstep_sim.faults.checks.truth import Truth, Violation
+from sunstep_sim.faults.computer import Computer
+from sunstep_sim.faults.devices import BREEZE, Devices
+from sunstep_sim.faults.network import Network
 from sunstep_sim.faults.script import Script, write_script
-from sunstep_sim.plant.plant import Plant, Report
+from sunstep_sim.faults.timeline import Timeline, Upset
+from sunstep_sim.plant.plant import Plant
 
 BRISK_EVERY = 10  # one seed in this many adds a storm at the default timings to its day
-DNI_EVERY = 3  # minutes; the other weather reports carry only the wind, which is far cheaper to read
+MOST_TURNS = 10_000  # of work at one instant, beyond which the controller is going round in circles
 
 Trace = Callable[[str], None]
 
 
 @dataclass(frozen=True)
 class Failure:
-    check: str  # one of CHECKS, or "exception" for one raised by the controller
+    check: str  # one of CHECKS, or "exception" for a fault in the controller's code
     time: float
     text: str
 
@@ -44,33 +58,53 @@ def run_seed(seed: int, trace: Trace | None = None) -> Result:
     return Result(seed, counts, failure)
 
 
+@contextmanager
+def _logs_to(note: Callable[..., None]) -> Iterator[None]:
+    def divert(_logger: object, _level: str, line: structlog.typing.EventDict) -> str:
+        note("log", *line.values())
+        raise structlog.DropEvent
+
+    before = structlog.get_config()
+    structlog.configure(processors=[structlog.processors.format_exc_info, divert])
+    try:
+        yield
+    finally:
+        structlog.configure(**before)
+
+
 class Run:
     def __init__(self, script: Script, seed: int, counts: Counter[str], trace: Trace | None = None) -> None:
         self._script, self._counts, self._trace = script, counts, trace
         dice = Random(f"run {seed}")
+        self._topics = topics = Topics(script.config)
         self._timeline = timeline = Timeline(script.start, script.upsets)
         self._plant = Plant(script.field.scas, script.sky, (), script.scenario, script.start)
-        self._checks = Checks(script, self._plant, timeline, counts)
-        self._network = Network(timeline, dice, self._checks.deadlines.latency, counts)
-        self._host = Host(script, timeline, dice, self._from_controller)
-        timeline.on_change = self._faults_changed
+        self._judge = judge = Judge(Truth(script, self._plant, timeline, counts))
+        self._network = Network(timeline, dice, script.deadlines.latency, counts)
+        self._devices = Devices(script, timeline, dice)
+        self._broker = broker = Broker(timeline, (topics.claim, topics.handover))
+        self._computers = {
+            name: Computer(name, script, timeline, broker, dice, judge) for name in script.computers
+        }
+        self._storm_ends = [start - MINUTE for start, _ in script.calms]
+        timeline.on_change = self._fault_changed
+        broker.on_publish, broker.on_connection = self._from_controller, self._connection_changed
         for command in script.commands:
-            timeline.at(command.time, partial(self._to_controller, command))
+            timeline.at(command.time, partial(self._from_device, self._devices.command(command)))
+        self._publish_forecast()
 
     def play(self) -> Failure | None:
-        script, timeline, plant, host = self._script, self._timeline, self._plant, self._host
+        script, timeline = self._script, self._timeline
         self._note(script.config.model_dump(include={"site", "field", "control"}, exclude_defaults=True))
+        self._note("loops:", *({sca.id: sca.loop for sca in table.scas} for table in script.tables))
         try:
-            host.follow_faults()
-            while (now := min(plant.wake, timeline.wake, host.wake, self._checks.wake)) < script.end:
-                timeline.now = now = max(now, timeline.now)
-                while min(timeline.wake, plant.wake, host.wake) <= now:
-                    timeline.run_due()
-                    for report in plant.advance(now):
-                        self._to_controller(report)
-                    host.decide()
-                self._checks.step()
-                self._counts["steps"] += 1
+            with _logs_to(self._note):
+                timeline.at(script.start, self._follow_faults)
+                while (now := min(self._wake(), self._judge.wake)) < script.end:
+                    timeline.now = max(now, timeline.now)
+                    self._settle()
+                    self._judge.step()
+                    self._counts["steps"] += 1
         except Violation as violation:
             return Failure(violation.check, timeline.now, str(violation))
         except Exception as error:
@@ -81,47 +115,110 @@ class Run:
         self._counts["hours"] += round((script.end - script.start) / HOUR)
         return None
 
-    def _faults_changed(self) -> None:
-        host, in_force = self._host, self._timeline.in_force
-        self._note("faults:", *(f"{u.kind}({u.subject or 'all'}, {u.value:.4g})" for u in in_force))
-        if host.controller and self._timeline.find("crash"):
-            self._checks.restarted(lost=host.behind)
-        host.follow_faults()
+    def _wake(self) -> float:
+        wake = min(self._plant.wake, self._timeline.wake)
+        for computer in self._computers.values():
+            if computer.process:
+                wake = min(wake, computer.process.wake)
+        return wake
 
-    def _to_controller(self, message: Report | Command) -> None:
-        if isinstance(message, Weather) and message.time // MINUTE % DNI_EVERY:
-            message = replace(message, dni=None)
-        sender = message.sca if isinstance(message, Telemetry) else None
-        stream = (type(message).__name__, message.loop if isinstance(message, Interlock) else sender)
-        self._network.send(stream, partial(self._deliver, message))
+    def _settle(self) -> None:
+        """Do all that is due at this instant."""
+        timeline = self._timeline
+        for _ in range(MOST_TURNS):
+            timeline.run_due()
+            if self._plant.wake <= timeline.now:
+                for report in self._plant.advance(timeline.now):
+                    self._report(report)
+            for computer in self._computers.values():
+                if computer.process and computer.process.wake <= timeline.now:
+                    computer.process.work()
+            if self._wake() > timeline.now:
+                return
+        raise RuntimeError("the controller's work never ends")
 
-    def _deliver(self, message: Report | Command) -> None:
-        if self._host.controller:
-            self._note("in ", message)
-            if isinstance(message, Command | Telemetry):
-                self._checks.delivered(message)
-            self._host.tell(message)
+    def _fault_changed(self, upset: Upset) -> None:
+        in_force = self._timeline.in_force
+        self._note(
+            "faults:", *(f"{each.kind}({each.subject or 'all'}, {each.value:.4g})" for each in in_force)
+        )
+        if upset.kind == "lost_retained" and upset in in_force:
+            self._broker.lose_retained()
+            self._judge.knowledge.lose_retained()
+        elif upset.kind == "lost_retained":
+            self._publish_forecast()
+        self._follow_faults()
+        if upset.kind == "gust" and not self._timeline.find("weather_silent"):
+            self._report(Weather(self._timeline.now, None, None))
 
-    def _from_controller(self, output: Output) -> None:
-        host = self._host
-        self._note("out", output)
-        match output:
-            case Setpoint():
-                self._checks.sent(output, host.lead, stored=not host.behind)
-                self._network.send((Setpoint, output.sca), partial(self._to_drive, output))
-            case Heartbeat():
-                self._network.send(Heartbeat, lambda: self._plant.hear(output, self._timeline.now))
-            case Reply():
-                self._checks.answered(output, stored=not host.behind)
+    def _follow_faults(self) -> None:
+        for computer in self._computers.values():
+            computer.follow_faults()
 
-    def _to_drive(self, setpoint: Setpoint) -> None:
+    def _connection_changed(self, computer: str, up: bool) -> None:
+        self._note(computer, "is connected" if up else "is cut off")
+        self._judge.connection(computer, up)
+
+    def _publish_forecast(self) -> None:
+        if forecast := self._script.forecast:
+            self._broker.publish(Packet(self._topics.forecast, encode_forecast(forecast), retain=True))
+
+    def _report(self, report: object) -> None:
+        for packet in self._devices.packets(report):
+            self._from_device(packet)
+
+    def _from_device(self, packet: Packet) -> None:
+        sender, repeat_by = None, math.inf
+        if self._timeline.in_force and isinstance(packet.meaning, tuple):
+            sender, reading = packet.meaning
+            if _is_bad_news(reading):  # it counts whatever its stamp, so a copy in a calm would end the calm
+                repeat_by = self._storm_ends[
+                    min(bisect(self._storm_ends, reading.time), len(self._storm_ends) - 1)
+                ]
+        self._network.send((packet.topic, sender), partial(self._to_broker, packet), repeat_by)
+
+    def _to_broker(self, packet: Packet) -> None:
+        if self._trace:
+            self._note("in ", packet.topic.removeprefix(f"{self._topics.root}/"), packet.payload.decode())
+        self._broker.publish(packet)
+
+    def _from_controller(self, name: str, packet: Packet) -> None:
+        topics, judge, topic, payload = self._topics, self._judge, packet.topic, packet.payload
+        if self._trace:
+            self._note(name, "out", topic.removeprefix(f"{topics.root}/"), payload.decode())
+        if topic == topics.claim:
+            judge.claim(name, payload)
+        elif topic == topics.heartbeat:
+            judge.heartbeat(name)
+            heartbeat = Heartbeat(decode(HeartbeatMessage, payload).time)
+            self._network.send(Heartbeat, lambda: self._plant.hear(heartbeat, self._timeline.now))
+        elif sca := topics.sca_in(topic, "setpoint"):
+            computer, setpoint = self._computers[name], setpoint_of(decode(SetpointMessage, payload), sca)
+            stored = bool(computer.process and not computer.process.pipeline.writes.behind)
+            sent = judge.setpoint(name, setpoint, computer.lead, stored)
+            self._network.send(topic, partial(self._to_drive, sent))
+        elif topic == topics.reply:
+            judge.reply(name, decode(ReplyMessage, payload))
+        elif topic.endswith("/status"):
+            judge.status(name, payload)
+        elif topic.endswith("/rejected"):
+            judge.rejected(payload)
+
+    def _to_drive(self, sent: Sent) -> None:
+        setpoint = sent.setpoint
         refusal = self._plant.take(setpoint, self._timeline.now)
         self._note(setpoint.sca, f"seq {setpoint.seq}:", refusal or "obeyed")
         if refusal:
             self._counts["setpoints refused by drives"] += 1
         else:
-            self._checks.obeyed(setpoint)
+            self._judge.obeyed(sent)
 
     def _note(self, *parts: object) -> None:
         if self._trace:
             self._trace(" ".join(map(str, (iso(self._timeline.now), *parts))))
+
+
+def _is_bad_news(reading: Weather | Interlock) -> bool:
+    if isinstance(reading, Weather):
+        return max(reading.wind_speed or 0.0, reading.wind_gust or 0.0) > BREEZE
+    return reading.over_temperature or not reading.flow_ok

@@ -1,8 +1,7 @@
-"""From a seed to one run: a site, a field, a sky, and all that goes wrong."""
+"""From a seed to one run: a site, a sky, and all that goes wrong."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from random import Random
 from typing import get_args
 
@@ -12,13 +11,14 @@ from sunstep.arrays import Floats
 from sunstep.config.model import Config
 from sunstep.control.events import Command
 from sunstep.forecast.series import DniSeries, Forecast
-from sunstep.orders import CommandMode
 from sunstep.physics.field import Field
-from sunstep.physics.field_file import load_field
-from sunstep.times import HOUR, MINUTE
-from sunstep_sim.faults.deadlines import Deadlines, Upset
+from sunstep.times import MINUTE
+from sunstep_sim.faults.deadlines import Deadlines
+from sunstep_sim.faults.site import MASTS, draw_config, draw_edit, draw_field
+from sunstep_sim.faults.storms import OF_DRIVES, Storms
+from sunstep_sim.faults.timeline import Upset
 from sunstep_sim.plant.feed import synthetic_forecast
-from sunstep_sim.plant.scenario import DRIVE_FAULTS, LOOP_FAULTS, Fault, Scenario
+from sunstep_sim.plant.scenario import LOOP_FAULTS, VALUE_RANGES, Fault, Scenario
 from sunstep_sim.plant.sky import Sky
 from sunstep_sim.replay import UNHURRIED, unhurried
 
@@ -26,34 +26,24 @@ FIRST_DAY = 20_089  # 1 January 2025
 TWILIGHT = 30 * MINUTE
 STORM_SECONDS = 75 * MINUTE
 BRISK_STORM_SECONDS = 10 * MINUTE
+PAIR_SHARE = 0.35  # of runs that have two controllers
+EDIT_SHARE = 0.4  # of days on which the table is edited, where it has an SCA to spare
 
-_HAZARDS = {"wind": "weather_silent", "no_flow": "interlock_silent", "over_temperature": "interlock_silent"}
-_OTHERS = {  # what may go wrong around a hazard, and how often it is drawn
-    **dict.fromkeys((*_HAZARDS, *_HAZARDS.values()), 1),
-    "dni_frozen": 1,
-    "dni_scaled": 1,
-    **dict.fromkeys(DRIVE_FAULTS, 1),
-    "network": 4,
-    "outage": 3,
-    "crash": 2,
-    "ambush": 2,
-    "clock": 2,
-    "slow_disk": 1,
-    "full_disk": 2,
-    "slow_solver": 1,
-    "failed_solver": 1,
-    "command": 4,
-}
 _OF_THE_PLANT = get_args(Fault.model_fields["kind"].annotation)
-_MODES: tuple[CommandMode, ...] = ("auto", "defocus", "stow", "manual", "manual", "lockout", "unlock", "band")
 
 
 @dataclass(frozen=True)
 class Script:
     config: Config
-    field: Field
+    field: Field  # every SCA that stands on the site
+    tables: tuple[Field, Field]  # those that the controllers are given, before and after `edited_at`
+    edited_at: float
+    wired_at: dict[str, float]  # an SCA that is added says nothing until then
+    masts: tuple[str, ...]
+    computers: tuple[str, ...]
+    deadlines: Deadlines
     sky: Sky
-    forecasts: list[Forecast]
+    forecast: Forecast | None
     start: float
     end: float
     scenario: Scenario  # the faults of the plant
@@ -61,88 +51,85 @@ class Script:
     commands: list[Command]
     calms: list[tuple[float, float]]  # spans with no fault and a clear sky, in which tracking must resume
 
+    def table_at(self, time: float) -> Field:
+        return self.tables[time >= self.edited_at]
+
 
 def write_script(seed: int, brisk: bool) -> Script:
     """A day from before sunrise to after sunset, or if `brisk`, one storm at default timings."""
     dice = Random(f"script {seed} {brisk}")
-    config = _config(dice) if brisk else unhurried(_config(dice))
-    field, pace = _field(dice, config), Scenario() if brisk else UNHURRIED
+    masts = MASTS[: dice.choice((1, 1, 2))]
+    computers = ("A", "B") if dice.random() < PAIR_SHARE else ("A",)
+    config = draw_config(dice, masts) if brisk else unhurried(draw_config(dice, masts))
+    field, pace = draw_field(dice, config), Scenario() if brisk else UNHURRIED
+    deadlines = Deadlines(config, field, pace, pair=len(computers) > 1)
     day = FIRST_DAY + dice.randrange(365)
     clear = Sky(config, None)
     track = clear.sun.day(day)
     lit = track.times[track.elevation > 0]
     start, end = float(lit[0]) - TWILIGHT, float(lit[-1]) + TWILIGHT
-    storm, calm = BRISK_STORM_SECONDS if brisk else STORM_SECONDS, Deadlines(config, field, pace).resume
+    storm, calm = BRISK_STORM_SECONDS if brisk else STORM_SECONDS, deadlines.resume
     if brisk:
         start = float(round(dice.uniform(start, end - storm - calm)))
         end = start + storm + calm + MINUTE
 
-    writer, calms = _Writer(dice, config, field, pace, start), []
+    storms, calms = Storms(dice, config, field, deadlines, masts, computers), []
     begins = start - (0 if brisk else dice.uniform(0, storm))
     while begins < end - MINUTE - 1:
-        writer.storm(max(begins, start), begins + storm)
+        storms.storm(max(begins, start), begins + storm)
         calms.append((begins + storm, begins + storm + calm))
         begins += storm + calm
+
+    def in_a_storm(which: int) -> float:
+        return max(calms[which][0] - dice.uniform(2 * MINUTE, storm - 2 * MINUTE), start + 2 * MINUTE)
+
+    for late in computers[1:]:
+        storms.upsets.insert(0, Upset("crash", start, in_a_storm(dice.randrange(len(calms[:3]))), 0.0, late))
+    tables, edited_at = (field, field), math.inf
+    if not brisk and dice.random() < EDIT_SHARE and (edit := draw_edit(dice, field)):
+        tables, edited_at = edit, in_a_storm(dice.randrange(1, len(calms)))
+        storms.edit(edited_at)
+    first_ids = {sca.id for sca in tables[0].scas}
 
     starts = track.times[:-1]
     cloud = _clouds(dice, len(starts))
     for first, last in calms:
         cloud[(starts >= first - MINUTE) & (starts <= last)] = 1.0
     sky = Sky(config, DniSeries(starts, starts + MINUTE, clear.minutes(day) * cloud))
-    forecasts = [synthetic_forecast(sky, day, seed=seed)] if dice.random() < 0.7 else []
     angle = field.scas[0].within_tracking(round(sky.sun.angle(start), 1)) if brisk else None
-    scenario = pace.model_copy(update={"fault": writer.faults, "start_angle": angle})
-    commands = sorted(writer.commands, key=lambda command: command.time)
-    return Script(config, field, sky, forecasts, start, end, scenario, writer.upsets, commands, calms)
+    faults = [_fault(upset, start) for upset in storms.upsets if upset.kind in _OF_THE_PLANT]
+    return Script(
+        config=config,
+        field=field,
+        tables=tables,
+        edited_at=edited_at,
+        wired_at={sca.id: edited_at for sca in field.scas if sca.id not in first_ids},
+        masts=masts,
+        computers=computers,
+        deadlines=deadlines,
+        sky=sky,
+        forecast=synthetic_forecast(sky, day, seed=seed) if dice.random() < 0.7 else None,
+        start=start,
+        end=end,
+        scenario=pace.model_copy(update={"fault": faults, "start_angle": angle}),
+        upsets=storms.upsets,
+        commands=sorted(storms.commands, key=lambda command: command.time),
+        calms=calms,
+    )
 
 
-def _config(dice: Random) -> Config:
-    budgets: list[dict[str, int]] = [
-        {},
-        {"max_moves_per_day": dice.choice((0, 5, 30, 80, 150, 400))},
-        {"max_moves_per_day": dice.choice((30, 80, 150, 400))},
-        {"moves_per_window": dice.choice((1, 4, 12))},
-    ]
-    return Config.model_validate(
+def _fault(upset: Upset, start: float) -> Fault:
+    kind = upset.kind
+    return Fault.model_validate(
         {
-            "site": {
-                "name": "faults",
-                "latitude": round(dice.uniform(-55, 55), 2),
-                "longitude": round(dice.uniform(-180, 180), 2),
-            },
-            "field": {
-                "scas": dice.choice((3, 4)),
-                "collector": dice.choice(("eurotrough", "ls2", "paper")),
-                "axis_azimuth": dice.choice((180.0, 180.0, 90.0, float(dice.randrange(360)))),
-                "slew_rate": dice.choice((0.25, 0.5, 1.0)),
-                "stow_angle": dice.choice((-20.0, -20.0, -60.0, 200.0)),
-                "max_running": dice.choice((None, None, 2)),
-                "max_running_safety": dice.choice((None, None, None, 2)),
-            },
-            "control": {
-                "energy_target": dice.choice((0.9, 0.95, 0.99)),
-                "window_minutes": 30.0,
-                "angle_step": 0.2,
-                "time_step": 30.0,
-                "forward_only": dice.random() < 0.1,
-                **dice.choice(budgets),
-            },
+            "kind": kind,
+            "at": upset.start - start,
+            "seconds": upset.end - upset.start,
+            "value": upset.value if kind in VALUE_RANGES else None,
+            "sca": upset.subject if kind in OF_DRIVES else None,
+            "loop": upset.subject if kind in LOOP_FAULTS else None,
         }
     )
-
-
-def _field(dice: Random, config: Config) -> Field:
-    loops = dice.choice((2, 3))
-    scas = load_field(config).scas
-    odd = replace(
-        scas[0], curve=scas[0].curve.offset_by(dice.choice((0.0, -10.0, 10.0, dice.uniform(-10, 10))))
-    )
-    return Field([replace(sca, loop=str(index % loops + 1)) for index, sca in enumerate((odd, *scas[1:]))])
-
-
-def _spread(dice: Random, low: float, high: float) -> float:
-    """Every order of magnitude is as likely as the next."""
-    return math.exp(dice.uniform(math.log(low), math.log(high)))
 
 
 def _clouds(dice: Random, minutes: int) -> Floats:
@@ -152,62 +139,3 @@ def _clouds(dice: Random, minutes: int) -> Floats:
         share = dice.choice((0.0, dice.random())) if dice.random() < cover else 1.0
         shares += [share] * dice.randint(1, 40)
     return np.array(shares[:minutes])
-
-
-class _Writer:
-    def __init__(self, dice: Random, config: Config, field: Field, pace: Scenario, start: float) -> None:
-        self._dice, self._safety, self._field, self._start = dice, config.safety, field, start
-        self._beat = pace.report_seconds
-        self.faults: list[Fault] = []
-        self.upsets: list[Upset] = []
-        self.commands: list[Command] = []
-
-    def storm(self, start: float, end: float) -> None:
-        """Troubles come in clusters, so that they overlap. At the end an operator releases every hold."""
-        dice = self._dice
-        last = end - MINUTE
-        for moment in sorted(dice.uniform(start, last) for _ in range(3 if start < last else 0)):
-            length = _spread(dice, self._beat, 20 * self._beat)
-            hazard = dice.choice(list(_HAZARDS))
-            others = dice.choices(list(_OTHERS), list(_OTHERS.values()), k=dice.choice((0, 1, 1, 2, 3, 6)))
-            # A hazard is hardest to meet when its own sensor has just fallen silent.
-            for kind in [*others, _HAZARDS[hazard]] if dice.random() < 0.15 else others:
-                at = max(moment + dice.uniform(-2, 0.5) * self._beat, start)
-                if at < last:
-                    self._add(kind, at, min(at + length * _spread(dice, 0.2, 4), last))
-            if dice.random() < 0.85:
-                self._add(hazard, moment, min(moment + length, last))
-        self._release(end, ("unlock", "band", "auto"))
-
-    def _release(self, time: float, modes: Iterable[CommandMode]) -> None:
-        for mode in modes:
-            self.commands.append(Command(f"c{len(self.commands)}", time, mode))
-
-    def _add(self, kind: str, start: float, end: float) -> None:
-        dice = self._dice
-        sca = dice.choice(self._field.scas)
-        if kind == "command":
-            mode = dice.choice(_MODES)
-            scas, loop = dice.choice(((None, None), ((sca.id,), None), (None, sca.loop)))
-            angle = round(dice.uniform(sca.min_angle - 20, sca.max_angle + 20), 1)
-            ceiling = sca.collector.effective_area * dice.uniform(0.2, 0.8)
-            values = {"manual": (angle, None, None), "band": (None, None, ceiling)}.get(mode, ())
-            self.commands.append(Command(f"c{len(self.commands)}", start, mode, scas, loop, *values))
-            self._release(end, ("unlock", "auto") if dice.random() < 0.5 else ())
-            return
-        value = {
-            "wind": self._safety.wind_stow * dice.choice((0.9, 1.0, 1.2, 1.2, 1.5)),
-            "drift": dice.choice((-1, 1)) * dice.uniform(0.1, 2),
-            "dni_frozen": dice.choice((0.0, 500.0, 5000.0, -999.0)),
-            "dni_scaled": dice.uniform(0, 2),
-            "network": dice.uniform(0.1, 0.6),  # the share of messages lost
-            "outage": dice.choice((0, 3 * self._beat)),  # seconds until the controller notices
-            "clock": dice.choice((-1, 1)) * _spread(dice, 6, dice.choice((4 * self._beat, 72 * HOUR))),
-            "slow_solver": dice.uniform(1, 150),
-        }.get(kind)
-        on_sca = sca.id if kind in DRIVE_FAULTS else None
-        on_loop = dice.choice((None, sca.loop)) if kind in LOOP_FAULTS else None
-        self.upsets.append(Upset(kind, start, end, value or 0.0, on_sca or on_loop))
-        if kind in _OF_THE_PLANT:
-            keys = {"at": start - self._start, "seconds": end - start, "sca": on_sca, "loop": on_loop}
-            self.faults.append(Fault.model_validate({"kind": kind, "value": value} | keys))

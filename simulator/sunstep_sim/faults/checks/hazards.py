@@ -1,0 +1,151 @@
+"""An SCA gets out of the wind and out of a dry focus in time, and comes back afterwards."""
+
+import math
+
+import numpy as np
+
+from sunstep.control.actions import Setpoint
+from sunstep.control.events import Telemetry
+from sunstep.times import MINUTE
+from sunstep_sim.faults.checks.holds import Holds
+from sunstep_sim.faults.checks.orders import Orders
+from sunstep_sim.faults.checks.truth import IN_FOCUS, Truth, Violation
+
+# W/m² after angle, shading and end losses; below it, standing still may be the best plan.
+WORTH_TRACKING = 400.0
+
+
+class Hazards:
+    def __init__(self, truth: Truth, holds: Holds) -> None:
+        self._truth, self._holds, self._script = truth, holds, truth.script
+        self._exposed: dict[tuple[str, str], float] = {}  # since when, by SCA and check
+        self._fault_reported: set[str] = set()
+        self._retired: set[str] = set()  # removed from the table, and stowed
+        self._wake = math.inf
+
+    def delivered(self, report: Telemetry, current: bool) -> None:
+        if report.fault or report.local:
+            self._fault_reported.add(report.sca)
+        elif current:
+            self._fault_reported.discard(report.sca)
+
+    def step(self) -> float:
+        """Returns when it must next be called."""
+        truth, self._wake = self._truth, math.inf
+        now, upsets = truth.timeline.now, truth.timeline.in_force
+        limit = self._script.config.safety.wind_stow
+        gale = any(each.kind in ("wind", "gust") and each.value >= limit for each in upsets)
+        for id, actuator in truth.plant.actuators.items():
+            sca, angle = actuator.sca, actuator.motion.angle(now)
+            if not sca.min_angle <= angle <= sca.max_angle:
+                raise Violation("limits", f"{id} is at {angle:g}°")
+            listed = id in truth.table
+            if listed and not (upsets or self._exposed):
+                continue
+            never_left = actuator.goal is None and abs(angle - sca.stow_angle) < 1e-6
+            stowing = never_left or actuator.goal == (sca.stow_angle, "stow")
+            if not listed and stowing and now >= self._script.edited_at:
+                self._retired.add(id)
+            # Sunstep sends nothing to an SCA that is locked out or whose drive reports a fault.
+            barred = self._holds.may_be_locked_out(id) or id in self._fault_reported or actuator.fault
+            ours = not (barred or id in self._retired or now < self._script.wired_at.get(id, 0.0))
+            self._time(id, "stow", "weather", ours and gale and not stowing)
+            leaving = actuator.moving(now) and actuator.goal and actuator.goal[1] in ("stow", "defocus")
+            at_risk = ours and truth.is_dry(id) and not (leaving or truth.timeline.find("stuck", id))
+            self._time(id, "dwell", "interlock", at_risk and truth.in_focus(id))
+        return self._wake
+
+    def _time(self, id: str, check: str, sensor: str, exposed: bool) -> None:
+        if not exposed:
+            self._exposed.pop((id, check), None)
+            return
+        truth, deadlines = self._truth, self._script.deadlines
+        now = truth.timeline.now
+        truth.counts[f"{check} deadlines"] += (id, check) not in self._exposed
+        since = self._exposed.setdefault((id, check), now)
+        upsets = truth.upsets_since(since - deadlines.report - deadlines.latency)
+        due = since + deadlines.reaction(sensor, id, upsets)
+        if now >= due:
+            what = "in high wind with no stow order" if check == "stow" else "in focus with its loop tripped"
+            raise Violation(check, f"{id} has been {what} for {now - since:.0f} s")
+        self._wake = min(self._wake, due)
+
+    def sent(self, setpoint: Setpoint) -> None:
+        """An SCA that stands clear of the sun's path must not be sent across a dry focus, but for wind."""
+        truth, id, now = self._truth, setpoint.sca, self._truth.timeline.now
+        if setpoint.mode != "defocus" or not truth.is_dry(id) or truth.plant.actuators[id].moving(now):
+            return
+        angle, focus = truth.angle(id), truth.focus(id)
+        if not (min(angle, setpoint.angle) < focus < max(angle, setpoint.angle) and truth.sun_is_up()):
+            return
+        sun = self._script.sky.sun
+        day = sun.day(sun.day_of(now))
+        path = day.angle[(day.times >= now - MINUTE) & (day.elevation > 0)] + focus - sun.angle(now)
+        if np.abs(path - angle).min() >= self._script.config.safety.defocus_offset:
+            raise Violation(
+                "crossing", f"{id} was parked at {angle:.1f}°, and was sent through its dry focus"
+            )
+
+
+class Calms:
+    """By the end of a calm, every SCA has been back in focus, and one that was removed is in stow."""
+
+    def __init__(self, truth: Truth, orders: Orders) -> None:
+        self._truth, self._orders, self._script = truth, orders, truth.script
+        self._calms = list(truth.script.calms)
+        self._resumed: set[str] = set()
+
+    def step(self) -> float:
+        """Returns when it must next be called."""
+        truth, now = self._truth, self._truth.timeline.now
+        if self._calms and self._calms[0][0] <= now:
+            for id, actuator in truth.plant.actuators.items():
+                if (
+                    id not in self._resumed
+                    and actuator.goal
+                    and actuator.goal[1] == "track"
+                    and truth.in_focus(id)
+                ):
+                    self._resumed.add(id)
+            if now >= self._calms[0][1]:
+                start, end = self._calms.pop(0)
+                self._judge_tracking(start, end)
+                self._judge_removed(start)
+                self._resumed = set()
+        return self._calms[0][1] if self._calms else math.inf
+
+    def _judge_removed(self, start: float) -> None:
+        truth = self._truth
+        for id, actuator in truth.plant.actuators.items():
+            if id not in truth.table and start > self._script.edited_at:
+                truth.counts["removed deadlines"] += 1
+                if actuator.goal not in (None, (actuator.sca.stow_angle, "stow")):
+                    raise Violation(
+                        "removed", f"{id} is gone from the table, and stands at {truth.angle(id):.1f}°"
+                    )
+
+    def _judge_tracking(self, start: float, end: float) -> None:
+        """Only if the sun was worth it, and the SCA had the moves to follow it."""
+        config, sky = self._script.config, self._script.sky
+        sun, control, day = sky.sun.at(np.linspace(start, end, 20)), config.control, sky.sun.day_of(end)
+        rest = sky.sun.day(day)
+        travel = np.abs(np.diff(rest.angle[(rest.times >= start) & (rest.elevation > 0)])).sum()
+        beam = self._script.field.scas[0].collector.beam(sun, config.field.row_spacing)
+        bright = (sun.clear_dni * beam).min() > WORTH_TRACKING
+        for id, sca in self._truth.table.items():
+            low, high = (limit - sca.curve.best_error for limit in sca.tracking_range)
+            if (
+                bright
+                and low < sun.angle.min() <= sun.angle.max() < high
+                and (
+                    sca.max_moves is None
+                    or sca.max_moves - self._orders.moves_on(id, day) > travel / IN_FOCUS + 10
+                )
+                and (control.moves_per_window is None or end - start > control.window_minutes * MINUTE)
+                and not control.forward_only
+            ):
+                self._truth.counts["resume deadlines"] += 1
+                if id not in self._resumed:
+                    raise Violation(
+                        "resume", f"{id} is not tracking {end - start:.0f} s after the last fault"
+                    )

@@ -1,0 +1,111 @@
+"""A confirmed hold stands until it is released, and so does the latch after repeated trips."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from sunstep.control.actions import Setpoint
+from sunstep.control.events import Command, Interlock
+from sunstep_sim.faults.checks.knowledge import Facts
+from sunstep_sim.faults.checks.truth import Truth, Violation
+
+_KINDS = {"lockout": "lock", "unlock": "lock", "band": "band"}  # all others are of the kind "hold"
+_HIDE_A_TRIP = ("ambush", "clock", "full_disk", "slow_disk", "lag", "lost_retained")
+
+
+class Promise(NamedTuple):
+    command: Command
+    fact: Facts
+    stored: bool
+    at: float
+
+
+@dataclass
+class _Commanded:
+    newest: dict[str, Command] = field(default_factory=dict)  # that reached a controller, by kind
+    promised: dict[str, Promise] = field(default_factory=dict)  # those of them that were confirmed
+    locked_at: float = -math.inf  # the newest lock-out that reached a controller
+    unlocked_at: float = -math.inf  # the newest unlock that was confirmed
+
+
+class Holds:
+    def __init__(self, truth: Truth) -> None:
+        self._truth = truth
+        self._scas = {id: _Commanded() for id in truth.plant.actuators}
+        self._commanded_at = -math.inf
+
+    def may_be_locked_out(self, id: str) -> bool:
+        return self._scas[id].locked_at > self._scas[id].unlocked_at
+
+    def promise(self, id: str, kind: str) -> Promise | None:
+        return self._scas[id].promised.get(kind)
+
+    def last_command(self, id: str, kind: str) -> Command | None:
+        return self._scas[id].newest.get(kind)
+
+    def delivered(self, command: Command) -> None:
+        """It speaks for an SCA that has yet to be added, too."""
+        kind = _KINDS.get(command.mode, "hold")
+        if kind == "hold":
+            self._commanded_at = self._truth.timeline.now
+        for id, sca in self._scas.items():
+            if id in (command.scas or (id,)) and command.loop in (None, self._truth.loop_of(id)):
+                if command.mode == "lockout":
+                    sca.locked_at = max(sca.locked_at, command.time)
+                if kind not in sca.newest or command.time > sca.newest[kind].time:
+                    sca.newest[kind] = command
+                    sca.promised.pop(kind, None)
+
+    def confirmed(self, command_id: str, fact: Facts, stored: bool) -> None:
+        for sca in self._scas.values():
+            for kind, command in sca.newest.items():
+                if command.id == command_id and command.mode == "unlock":
+                    sca.unlocked_at = command.time if stored else sca.unlocked_at
+                elif command.id == command_id and command.mode != "auto":
+                    sca.promised.setdefault(kind, Promise(command, fact, stored, self._truth.timeline.now))
+
+    def sent(self, setpoint: Setpoint, known: Facts, knows_of_a_peer: bool) -> None:
+        """A controller that cannot know a hold, but knows that there may be one, must wait for an operator."""
+        for kind, (command, fact, stored, at) in self._scas[setpoint.sca].promised.items():
+            if kind == "band" or not (command.mode == "lockout" or setpoint.mode == "track"):
+                continue
+            must_wait = stored and knows_of_a_peer and setpoint.mode == "track" and self._commanded_at <= at
+            if fact & known or must_wait:
+                raise Violation("hold", f"{setpoint.sca} got a {setpoint.mode} setpoint under {command.mode}")
+            self._truth.counts["setpoints under unknowable holds"] += 1
+
+
+class Latches:
+    """Counts the trips of each sender that found its SCAs tracking again."""
+
+    def __init__(self, truth: Truth) -> None:
+        self._truth, self._safety = truth, truth.script.config.safety
+        self._trips: dict[str | None, list[float]] = defaultdict(list)  # by loop; None for the field
+        self._refocused: set[str | None] = set()
+        self._latched: dict[str | None, float] = {}  # since when
+
+    def released(self) -> None:
+        self._trips.clear()
+        self._latched.clear()
+
+    def delivered(self, reading: Interlock) -> None:
+        """To the controller in charge."""
+        loop, now = reading.loop, self._truth.timeline.now
+        if (reading.flow_ok and not reading.over_temperature) or loop not in self._refocused:
+            return
+        self._refocused.remove(loop)
+        recent = [time for time in self._trips[loop] if now - time < self._safety.trip_window_seconds]
+        self._trips[loop] = trips = [*recent, now]
+        if len(trips) == self._safety.trip_limit:
+            self._latched.setdefault(loop, trips[0])
+            self._truth.counts["latched trips"] += 1
+
+    def sent(self, setpoint: Setpoint) -> None:
+        if setpoint.mode != "track":
+            return
+        loops = (None, self._truth.loop_of(setpoint.sca))
+        self._refocused.update(loops)
+        for loop in loops:
+            if loop in self._latched and not self._truth.timeline.since(self._latched[loop], _HIDE_A_TRIP):
+                raise Violation("latch", f"{setpoint.sca} was sent to track after repeated trips")

@@ -1,0 +1,123 @@
+"""Reads the wire, and passes each happening to the checks that it concerns."""
+
+import json
+import math
+from collections.abc import Callable
+
+from sunstep.control.actions import Setpoint
+from sunstep.control.events import Command, Interlock, Telemetry
+from sunstep.service.mqtt.messages import ReplyMessage
+from sunstep_sim.faults.broker import Packet
+from sunstep_sim.faults.checks.charge import Charge
+from sunstep_sim.faults.checks.hazards import Calms, Hazards
+from sunstep_sim.faults.checks.holds import Holds, Latches
+from sunstep_sim.faults.checks.knowledge import Facts, Knowledge
+from sunstep_sim.faults.checks.orders import Orders, Sent
+from sunstep_sim.faults.checks.truth import Truth, Violation
+from sunstep_sim.faults.deadlines import PROMPT
+
+CHECKS = (
+    *("limits", "dwell", "stow", "stale", "budget", "seq", "hold", "resume"),
+    *("single", "takeover", "latch", "removed", "crossing"),
+)
+
+
+class Judge:
+    """Any of its methods may raise `Violation`. Call `step` after every change, and when `wake` has come."""
+
+    def __init__(self, truth: Truth) -> None:
+        self._truth, self._timeline = truth, truth.timeline
+        self.knowledge = Knowledge(truth.script.computers)
+        self._charge, self._orders = Charge(truth), Orders(truth)
+        self._holds, self._latches = Holds(truth), Latches(truth)
+        self._hazards, self._calms = Hazards(truth, self._holds), Calms(truth, self._orders)
+        self._met: Facts = 0  # the facts that two controllers have been on the broker together
+        self.wake = math.inf
+
+    def step(self) -> None:
+        self.wake = min(self._hazards.step(), self._calms.step(), self._charge.step())
+
+    def _listeners(self) -> list[str]:
+        """The computers that have been connected for long enough to have been told all."""
+        timeline = self._timeline
+        return [
+            name
+            for name, since in self._charge.connected_at.items()
+            if timeline.now > since + PROMPT and not timeline.find("lag", name)
+        ]
+
+    # What happens on the computers and at the broker.
+
+    def connection(self, computer: str, up: bool) -> None:
+        self._charge.connection(computer, up)
+
+    def storing(self, computer: str) -> Callable[[], None]:
+        return self.knowledge.storing(computer)
+
+    def stopped(self, computer: str) -> None:
+        self.knowledge.stopped(computer)
+
+    def received(self, computer: str, packet: Packet) -> None:
+        match meaning := packet.meaning:
+            case Telemetry():
+                on_time = self._timeline.now - meaning.time < PROMPT / 2
+                if computer == self._truth.in_charge or meaning.fault or meaning.local:
+                    self._hazards.delivered(meaning, on_time and not self._timeline.find("clock", computer))
+            case (_, Interlock() as reading) if computer == self._truth.in_charge:
+                self._latches.delivered(reading)
+            case Command():
+                self._holds.delivered(meaning)
+                if meaning.mode == "auto":
+                    self._latches.released()
+
+    # What the controllers publish.
+
+    def heartbeat(self, computer: str) -> None:
+        self._drove(computer)
+
+    def _drove(self, computer: str) -> None:
+        if self._truth.in_charge != computer:
+            self.knowledge.connected(computer)
+        self._charge.drove(computer)
+
+    def claim(self, computer: str, payload: bytes) -> None:
+        if b'"active_since":null' in payload:
+            self._charge.stood_down(computer)
+        listeners = self._listeners()
+        if computer in listeners:
+            truth = self._truth
+            settled = truth.in_charge == computer and self._timeline.now > truth.in_charge_since + PROMPT
+            self.knowledge.tell(computer, listeners if settled else (), retained=settled)
+
+    def setpoint(self, computer: str, setpoint: Setpoint, lead: float, stored: bool) -> Sent:
+        self._drove(computer)
+        if sent := self._orders.first_copy(setpoint):
+            return sent
+        fact = self.knowledge.new(computer, stored, self._listeners())
+        sent, known = Sent(setpoint, self._timeline.now, lead, fact), self.knowledge.known_to(computer)
+        self._orders.sent(sent, known)
+        self._holds.sent(setpoint, known, knows_of_a_peer=bool(known & self._met))
+        self._latches.sent(setpoint)
+        self._hazards.sent(setpoint)
+        return sent
+
+    def reply(self, computer: str, reply: ReplyMessage) -> None:
+        self._truth.counts["commands accepted" if reply.ok else "commands refused"] += 1
+        if reply.ok:
+            stored = reply.error is None
+            self._holds.confirmed(reply.id, self.knowledge.new(computer, stored, self._listeners()), stored)
+
+    def status(self, computer: str, payload: bytes) -> None:
+        for alarm in json.loads(payload)["alarms"]:
+            if alarm["kind"] == "internal":
+                raise Violation("exception", alarm["text"])
+
+    def rejected(self, payload: bytes) -> None:
+        self._truth.counts["refused messages"] += 1
+        if b"Sunstep failed" in payload:
+            raise Violation("exception", payload.decode())
+
+    # What the drives do.
+
+    def obeyed(self, sent: Sent) -> None:
+        self._orders.obeyed(sent)
