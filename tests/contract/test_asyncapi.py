@@ -80,6 +80,7 @@ def test_real_traffic_fits_the_document(broker, programs, tmp_path):
         now = client.on("clock")[-1]["time"]
         client.publish("command", {"id": "1", "time": now, "mode": "defocus"})
         client.publish("weather", {"time": "2020-01-01T00:00:00Z", "dni": 0})  # well formed, but too old
+        client.publish("fluid", {"time": now, "flow": 7.0})
         for topic in ("command/reply", "rejected", "sca/north-0001/plan", "status/north"):
             client.expect(topic)
         active.terminate()
@@ -87,6 +88,8 @@ def test_real_traffic_fits_the_document(broker, programs, tmp_path):
 
     seen = set()
     for _, payload, message in client.heard:
+        if "/standby/handover/" in message.topic:  # between controllers, and no part of the contract
+            continue
         [channel] = channels_of(message.topic)
         matched = messages_matched(channel, payload)
         assert len(matched) == 1, (message.topic, payload)
@@ -98,7 +101,7 @@ def test_real_traffic_fits_the_document(broker, programs, tmp_path):
     with Client(broker.port) as newcomer:
         newcomer.publish("end", {})
         newcomer.expect("end")
-    kept = {channels_of(message.topic)[0] for *_, message in newcomer.heard if message.retain}
+    kept = {id for *_, message in newcomer.heard if message.retain for id in channels_of(message.topic)}
     retains = {
         each["channel"]["$ref"].split("/")[-1]
         for each in DOCUMENT["operations"].values()

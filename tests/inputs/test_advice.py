@@ -17,7 +17,7 @@ def advice(ids=("a",), **sections):
 def test_the_horizon_named_for_0_degrees_is_the_one_that_pvlib_faces(axis):
     facing = pvlib.tracking.calc_surface_orientation(0 - 90, axis_azimuth=axis)["surface_azimuth"]
     named = orientation(axis).split(" 0° faces the ")[1].split()[0]
-    assert BEARINGS[named] == pytest.approx(facing.item())
+    assert BEARINGS[named] == pytest.approx(facing.item() % 360)
 
 
 def test_only_an_axis_near_0_is_warned_of():

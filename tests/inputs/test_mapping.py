@@ -63,7 +63,7 @@ def test_one_message_may_hold_several_scas_and_a_bad_one_costs_no_other():
         "inputs.telemetry[1]:",
         "inputs.telemetry[1].angle:",
     ]
-    assert (reads[2].event.local, plant.inbox.topic_of(reads[0].event)) == (True, "t")
+    assert reads[2].event.local
 
 
 def test_a_reading_from_two_topics_is_as_old_as_its_older_half():
@@ -201,6 +201,13 @@ def test_a_replayed_older_value_does_not_become_fresh():
     plant = mapped("interlock", 'flow_ok = "v"\ntime = "t"\nalive = { topic = "state" }')
     plant.send("t", {"v": 0, "t": NOW})
     assert plant.trusted("t", {"v": 1, "t": NOW - 5}) == plant.trusted("state", "1") == []
+
+
+def test_a_trip_without_a_readable_loop_is_for_the_field_and_is_not_repeated():
+    plant = mapped("interlock", 'flow_ok = "v"\nloop = { path = "n" }\nalive = { topic = "state" }')
+    [trip] = plant.events("t", {"v": 0})
+    assert (trip.loop, trip.flow_ok, trip.trusted) == (None, False, False)
+    assert plant.send("state", "1") == []
 
 
 def test_nothing_from_before_an_outage_is_repeated(on_change):

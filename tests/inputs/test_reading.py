@@ -105,6 +105,7 @@ def test_plain_flags_are_trusted_for_good_news_and_bad(yes, no):
         (interlock(over_temperature=-1), False, True),
         (interlock(over_temperature="ALARM", flow_ok="low"), True, True),
         (interlock(over_temperature="no alarm", flow_ok=255), False, False),
+        (interlock(over_temperature="not tripped"), False, False),
         (interlock(over_temperature=None, flow_ok="purple"), False, False),
         ('{"flow_ok": false, "flow_ok": true, "over_temperature": false}', True, False),
         ('{"flow_ok": fal', True, False),
@@ -133,6 +134,8 @@ def test_a_loop_is_passed_on_as_text(loop, text):
     [
         *(interlock(flow_ok=False, loop=loop) for loop in (True, "", math.nan, [1, 2], {}, "x" * 200)),
         '{"flow_ok": false, "loop": 1',
+        '{"loop": true, "flow_ok": false',
+        "{'loop': None, 'flow_ok': False}",
         '{"flow_ok": false, "loop": "1',
         '{"flow_ok": false, "loop": 1, "loop": 2}',
     ],
@@ -163,7 +166,9 @@ def test_ways_of_saying_no_fault(fault):
     assert (event.fault, event.trusted, refusal) == (None, True, None)
 
 
-@pytest.mark.parametrize("fault", [True, 7, -1, "E0", "0x10", "not ok", "no power", ["E7"], {"code": 7}])
+@pytest.mark.parametrize(
+    "fault", [True, 7, -1, "E0", "!!", "0x10", "not ok", "no power", ["E7"], {"code": 7}]
+)
 def test_a_fault_counts_even_beside_a_bad_angle(fault):
     assert telemetry(fault=fault).event.fault
     event = telemetry(fault=fault, angle="?", local="on").event

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from pydantic import ValidationError
 
 from sunstep.config.model import Config
-from sunstep.control.events import Command, Fluid, Input, Interlock, Telemetry, Weather
+from sunstep.control.events import Command, Telemetry
 from sunstep.errors import InputError
 from sunstep.forecast.readers.message import parse_forecast
 from sunstep.forecast.series import Forecast
@@ -43,13 +43,6 @@ LIMITS = {
     "telemetry": Limit(16 * KIB),
     "fluid": Limit(16 * KIB),
 }
-_KINDS = {
-    Forecast: "forecast",
-    Weather: "weather",
-    Interlock: "interlock",
-    Fluid: "fluid",
-    Command: "command",
-}
 
 
 class RateLimit:
@@ -76,10 +69,6 @@ class Inbox:
             self._kinds |= {topics.shadow_command: "command", topics.shadow_forecast: "forecast"}
         self._rates = {kind: RateLimit(limit.rate, monotonic) for kind, limit in LIMITS.items() if limit.rate}
         self._routes = Routes(config)
-        self._last_mapped: tuple[str, dict[int, Read]] = (
-            "",
-            {},
-        )  # the topic, and its reads by their events' ids
 
     @property
     def urgent_topics(self) -> list[str]:
@@ -107,14 +96,6 @@ class Inbox:
         if self._topics.sca_in(topic, "telemetry") is not None:
             return "telemetry"
         return self._kinds.get(topic) or next((mapped.kind for mapped, _ in self._routes.of(topic)), None)
-
-    def topic_of(self, event: Input) -> str:
-        """For a mapped reading, ask before the next message is read."""
-        if id(event) in self._last_mapped[1]:
-            return self._last_mapped[0]
-        if isinstance(event, Telemetry):
-            return self._topics.telemetry(event.sca)
-        return str(getattr(self._topics, _KINDS.get(type(event), "claim")))
 
     def link_lost(self) -> None:
         """A change may be missed while the broker is away, so no value from before may be repeated."""
@@ -150,9 +131,7 @@ class Inbox:
         if not (routes := self._routes.of(topic)):
             return []
         document = Document(payload, MAPPED_SIZE, _too_long(payload, MAPPED_SIZE))
-        reads = [read for mapped, places in routes for read in mapped.read(document, places, retained, now)]
-        self._last_mapped = topic, {id(read.event): read for read in reads}
-        return reads
+        return [read for mapped, places in routes for read in mapped.read(document, places, retained, now)]
 
     def _check_limits(self, kind: str, payload: bytes) -> None:
         limit = LIMITS[kind]

@@ -19,6 +19,7 @@ from sunstep.service.mqtt.reading.readings import Read, read_record
 from sunstep.service.mqtt.reading.spelling import Doubt
 
 ALIVE = "alive"
+MAX_SENDERS = 2 * MAX_SCAS  # whose values are kept; the messages of any more are read one by one
 # A reading is as old as the oldest of these, and is not whole without each that is mapped.
 _NEEDED = {"wind_speed", "flow_ok", "over_temperature", "angle"}
 # These can trip or clear, so a doubt about one is a doubt about the reading. Any other is just left out.
@@ -121,10 +122,10 @@ class MappedInput:
                 name, problem = spelling.name("" if raw is None else raw)
                 doubt = doubt or (problem and f"{key} {problem}")
                 names |= {key: name} if name else {}
-        group, identity = self._group(found.names), (*names, *names.values(), doubt or "")
-        if (sender := self._groups.get(group, {}).get(identity)) is None:
+        group, identity = self._group(found.names), (*names, *names.values())
+        if doubt or (sender := self._groups.get(group, {}).get(identity)) is None:
             sender = Sender(names, found.names, doubt=doubt)
-            if self._count < 2 * MAX_SCAS:  # beyond that the names are noise; each message is still read
+            if not doubt and self._count < MAX_SENDERS:
                 self._groups.setdefault(group, {})[identity] = sender
                 self._count += 1
         return sender
@@ -177,7 +178,7 @@ class MappedInput:
             return [Read(self.kind, None, f"{self.key}.{ALIVE}: {found.doubt}")]
         if retained or not counts:
             return []
-        if group in self._groups or len(self.alive_at) < 2 * MAX_SCAS:
+        if group in self._groups or len(self.alive_at) < MAX_SENDERS:
             self.alive_at[group] = found.time
         reads = []
         for sender in self._groups.get(group, {}).values():

@@ -16,6 +16,7 @@ _PADDING = " \t\r\n\0\ufeff"
 _BETWEEN_RECORDS = re.compile(r"}[\s,\0]*{")
 # A quoted text, a short list, or a bare word. None has to be closed.
 _VALUE = r"""(?:\\*(["'])([^"'\\]{0,200})|\[([^\]{:]{0,200})|([^\s,;&"'<{}\[\]\\]{1,200}))"""
+_LITERALS = {"null": None, "true": True, "false": False}
 _WORD = re.compile(r"""[^\s,"'\[\\]+""")
 
 
@@ -129,7 +130,7 @@ class Form:
         """Whatever looks like one of the fields with a value, in text that cannot be parsed."""
         text, records = text.replace("\0", ""), []
         for part in dict.fromkeys(_BETWEEN_RECORDS.split(text)):
-            fields: dict[str, dict[str | None, None]] = {}
+            fields: dict[str, dict[object, None]] = {}
             for pair in self._pair.finditer(part):
                 key, quote, quoted, listed, word = pair.groups()
                 field = self._field(key) or key
@@ -137,7 +138,9 @@ class Form:
                 at_end = pair.end(pair.lastindex or 0) == len(part) and text.endswith(part)
                 if at_end and self._misleads_if_cut(field, values):
                     continue
-                fields.setdefault(field, {}).update(dict.fromkeys([None] if word == "null" else values))
+                fields.setdefault(field, {}).update(
+                    dict.fromkeys([_LITERALS[word]] if word in _LITERALS else values)
+                )
             if self._values & fields.keys():
                 records.append(Record({field: list(values) for field, values in fields.items()}, doubt))
         return _few(records) or [Record({}, doubt)]

@@ -11,7 +11,8 @@ from typing import Any
 import jmespath
 from pydantic_core import from_json
 
-from sunstep.config.inputs import FLAGS, PLACEHOLDER, Mapping, Place, Value
+from sunstep.config.input_values import FLAGS, PLACEHOLDER, Place, Value
+from sunstep.config.inputs import Mapping
 from sunstep.config.units import UNITS, unit_of
 from sunstep.service.mqtt.reading import spelling
 from sunstep.service.mqtt.reading.payload import Form, leaves, parse, text_of

@@ -27,12 +27,9 @@ _TRIP_WORDS = {
     "flow_ok": re.compile(r"low|lost|stop|no.?flow"),
     "over_temperature": re.compile(r"hi|hot|over|active"),
 }
-_NO_FAULT = (
-    _HEALTHY
-    | _FALSE - {"f", "n"}
-    | {"", "null", "none", "nil", "na", "clear", "cleared", "ready", "inactive"}
-)
-_NO_SUCH_THING = re.compile(r"no(fault|error|err|alarm)s?")
+_NO_FAULT = {*_HEALTHY, "", "null", "none", "nil", "nan", "na", "false", "off", "no"}
+_NO_FAULT |= {"clear", "cleared", "ready", "inactive"}
+_NO_SUCH_THING = re.compile(r"not?(fault|error|err|alarm|trip|tripp)(s|ed)?")
 _NUMBER = re.compile(r"[-+]?(?:0x[0-9a-f]+|(?:[0-9]+[.,]?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?|inf(?:inity)?\b)")
 _THOUSANDS = re.compile(r",[0-9]{3}$")
 
@@ -49,6 +46,11 @@ def shown(raw: object) -> str:
 
 def _word(text: str) -> str:
     return text[:200].strip(" \t\r\n\0").lower()
+
+
+def _joined(text: str) -> str:
+    """What "No fault", "no_fault" and "NOFAULT" share."""
+    return re.sub(r"[\s_./-]", "", _word(text))
 
 
 def is_nothing(raw: object) -> bool:
@@ -95,7 +97,7 @@ def tripped(raw: object, field: str) -> tuple[bool, Doubt]:
     word = _word(raw) if isinstance(raw, str) else ""
     if word in _HEALTHY:
         return False, None
-    if _NO_SUCH_THING.fullmatch(re.sub(r"[\W_]", "", word)):
+    if _NO_SUCH_THING.fullmatch(_joined(word)):
         return False, doubt
     return bool(_ALARMING.search(word) or _TRIP_WORDS[field].match(word)), doubt
 
@@ -107,17 +109,15 @@ def fault(raw: object) -> tuple[str | None, Doubt]:
     if not raw:
         return None, None
     if isinstance(raw, str):
-        word = re.sub(r"[\W_]", "", _word(raw))
-        if word in _NO_FAULT or word == "nan" or _NO_SUCH_THING.fullmatch(word) or number(raw) == (0, None):
+        word = _joined(raw)
+        if word in _NO_FAULT or _NO_SUCH_THING.fullmatch(word) or number(raw) == (0, None):
             return None, None
     return printable("fault" if raw is True else str(raw)[:MAX_FAULT]), None
 
 
 def may_begin_no_fault(text: str) -> bool:
-    start = re.sub(r"[\W_]", "", _word(text))
-    return any(
-        word.startswith(start) for word in (*_NO_FAULT, "nofaults", "noerrors", "noalarms", "nan", "0x")
-    )
+    start = _joined(text)
+    return any(word.startswith(start) for word in (*_NO_FAULT, "nofaults", "noerrors", "noalarms", "0x"))
 
 
 def name(raw: object) -> tuple[str | None, Doubt]:
@@ -127,7 +127,7 @@ def name(raw: object) -> tuple[str | None, Doubt]:
     if isinstance(raw, float) and math.isfinite(raw):
         raw = int(raw) if raw.is_integer() else str(raw)
     text = str(raw).strip(" \t\r\n\0") if type(raw) in (str, int) else ""
-    if not 0 < len(text) <= MAX_LABEL:
+    if is_nothing(text) or len(text) > MAX_LABEL:
         return None, f"is {shown(raw)}, not a name or number of 1 to {MAX_LABEL} characters"
     return printable(text), None
 
