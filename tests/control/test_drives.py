@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import pytest
 
-from sunstep.control.actions import Heartbeat, Setpoint
+from sunstep.control.actions import Setpoint
 from sunstep.control.events import Claim, Link, Telemetry
 from sunstep.planning import planner
 from sunstep.planning.request import Solve
@@ -134,18 +134,6 @@ def test_a_solve_that_never_returns_holds_up_neither_tracking_nor_safety():
     run.until(600)
     assert abs(run.error()) < 0.6
     assert run.until(601)[0].mode == "stow"
-
-
-def test_a_newcomer_stands_by_and_takes_over_only_when_the_first_falls_silent():
-    run = Lossy(scenario={"start_angle": 50.0})
-    run.lose = lambda action: isinstance(action, Heartbeat | Setpoint)
-    for second in range(0, 60, 2):
-        run.offer(Claim("first", run.START - 100, ("sca-0001",)))
-        run.until(second + 2)
-    assert (run.lost, run.alarms()) == ([], {"second_controller"})
-    run.lose = lambda action: False
-    assert run.command("auto") is None
-    assert run.until(75)[0].mode == "track"
 
 
 def test_the_active_controller_answers_a_newcomer_and_ignores_other_scas():

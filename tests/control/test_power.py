@@ -91,6 +91,30 @@ def test_a_limited_field_leaves_stow_early_enough_to_meet_the_sun():
     assert min(outcome.kept for outcome in run.plant.outcomes(run.now).values()) > 0.988
 
 
+@pytest.mark.parametrize("seconds", [10, 60], ids=["while they still turn", "once they have stopped"])
+def test_coming_back_after_a_trip_honours_the_limit(seconds):
+    run = Morning({"kind": "no_flow", "at": 20, "seconds": seconds}, field={"scas": 12, "max_running": 2})
+    run.until(900)
+    motions, times = (
+        [each.motion for each in run.plant.actuators.values()],
+        np.arange(run.START + 21, run.now, 0.25),
+    )
+    assert sum(motion.angles(times + 1e-4) > motion.angles(times) for motion in motions).max() == 2
+    assert max(abs(run.error(id)) for id in run.controller.scas) < 1
+
+
+def test_power_over_the_ceiling_is_alarmed_and_ends_in_a_defocus():
+    run = Morning(control={"power_max": 250})
+    run.until(300)
+    assert run.alarms() == set()
+    run.tell(Weather(run.now, 1100.0, 3.0))
+    drive = run.plant.actuators["sca-0001"]
+    drive.break_down(True, None, 0.0, run.now)
+    drive.motion.turn(run.angle() - run.error() + 0.3, 5.0, run.now, None)
+    assert "defocus" in {each.mode for each in run.until(400)}
+    assert "ceiling" in run.alarms()
+
+
 @pytest.mark.parametrize(("limit", "at_once"), [({}, 6), ({"max_running_safety": 4}, 4)])
 def test_safety_moves_have_their_own_limit(limit, at_once):
     run = Morning({"kind": "wind", "value": 30.0, "at": 20}, field={"scas": 6, "max_running": 1} | limit)

@@ -77,7 +77,11 @@ def test_commands_are_answered_and_logged_and_a_retained_one_is_ignored(
     refused = programs.run("sunstep", "command", "stow", "--loop", "7")
     assert refused.returncode == 1
     assert "no loop '7'" in refused.stderr
-    log = sqlite3.connect(tmp_path / "state/test.sqlite").execute("SELECT text FROM log").fetchall()
+    log = (
+        sqlite3.connect(tmp_path / "state/test.sqlite")
+        .execute("SELECT text FROM log WHERE kind = 'command'")
+        .fetchall()
+    )
     assert ["manual angle=90 for sca-0001: accepted" in text for (text,) in log] == [True, False]
 
 
@@ -89,16 +93,18 @@ def test_a_second_controller_stands_by_and_takes_over_when_the_first_dies(broker
     assert same_state.returncode == 2
     assert "another controller is running" in same_state.stderr
 
+    assert yard.command("a", "stow")["ok"]
     serve(broker.port, "second.toml", state={"dir": "second"}, field={"stow_angle": -10}, **quick)
     yard.expect("standby/status", role="standby")
-    wait_for(lambda: "claims some of our SCAs" in first.output, "the first one's alarm")
-    assert yard.command("a", "stow")["ok"]
+    both = wait_for(lambda: [each for each in yard.on("status") if len(each["controllers"]) == 2], "both")[0]
+    assert (both["controllers"][0]["role"], both["alarms"]) == ("active", [])
+    assert yard.on("standby/status")[-1]["alarms"] == []
     last = yard.setpoint(mode="stow")
     assert {each["instance"] for each in yard.on("status")} == {instance}
 
     first.kill()
-    assert yard.setpoint(angle=-10)["seq"] > last["seq"]  # it knows of the hold, too
-    assert len(yard.on("sca/sca-0001/setpoint", mode="stow")) == 2
+    assert yard.setpoint(angle=-10)["seq"] > last["seq"]  # it was told of the hold
+    assert len(yard.on("sca/sca-0001/setpoint", mode="stow", angle=-20)) == 1
     assert len(yard.on("command/reply")) == 1
     wait_for(lambda: yard.on("status")[-1].get("instance", instance) != instance, "the second one's status")
 

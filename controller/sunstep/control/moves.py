@@ -51,17 +51,13 @@ class TrackingMoves:
         if schedule is None or index >= len(schedule.times):
             return math.inf
         due, target = float(schedule.times[index]) + delay, float(schedule.angles[index])
-        if under_ceiling:
-            # A move within the dead band would be lengthened, which must never take it toward the focus.
-            focus = self._focus(sca, now)
-            if (
-                due <= now
-                and abs(target - angle) < sca.drive.least_move
-                and (target - angle) * (focus - angle) > 0
-            ):
+        if due <= now and (short := sca.drive.least_move - abs(target - angle)) > 0:
+            # A move within the dead band is lengthened, but never to double, nor toward a forbidden focus.
+            toward_focus = (target - angle) * (self._focus(sca, now) - angle) > 0
+            if short > abs(target - angle) or (under_ceiling and toward_focus):
                 self._tracking.skip_move(sca)
                 return self._scheduled(sca, angle, under_ceiling, now)
-        elif self._batches > 1 and self._leaves_stow(sca, angle, now):
+        if self._batches > 1 and not under_ceiling and self._leaves_stow(sca, angle, now):
             due -= abs(target - angle) / sca.drive.learning.speed * (self._batches - 1)
         return due
 

@@ -18,6 +18,7 @@ from sunstep.control.events import (
     Handover,
     Input,
     Interlock,
+    Link,
     Refusal,
     StoreHealth,
     Tick,
@@ -114,6 +115,8 @@ class Pipeline:
 
         Returns why the controller refused the event, if it did.
         """
+        if isinstance(event, Link) and not event.up:
+            self.inbox.link_lost()
         refusal = None
         after_saving: list[Setpoint | Reply | Handover] = []
         for action in self.controller.handle(event, self._now()):

@@ -124,6 +124,8 @@ class Drive:
         learning = self.learning
         if self.on_tracking_move:
             return 0.0
+        if self._landing_unmeasured and self.order and self._has_stayed(self.order):
+            return math.inf  # more reports will show whether it has ignored its setpoint
         return 3 * math.sqrt(self._rest.variance(learning.noise**2)) + learning.traits.scatter
 
     @property
@@ -398,7 +400,7 @@ class Drive:
         if not self._landing_unmeasured:
             return
         expected = abs(order.landing - order.origin)
-        unsure = 4 * math.sqrt(1.5 * self._rest.variance(self.learning.noise**2))
+        unsure = 4 * math.sqrt(self._rest.variance(self.learning.noise**2))
         if self._has_stayed(order) and expected - abs(self._rest.mean - order.origin) > unsure + 0.1:
             self.learning.note_ignored(order.distance)
             self._landing_unmeasured, self.ignored_order = False, True
@@ -409,7 +411,9 @@ class Drive:
     def _measure_landing(self) -> None:
         """As late as can be, when the whole rest has been averaged."""
         order, rest = self.order, self._rest
-        if self._landing_unmeasured and order and not self._has_stayed(order):
+        if self._landing_unmeasured and order and self._has_stayed(order):
+            self.learning.note_ignored(order.distance)
+        elif self._landing_unmeasured and order:
             beyond = (rest.mean - order.setpoint.angle) * math.copysign(
                 1, order.setpoint.angle - order.origin
             )

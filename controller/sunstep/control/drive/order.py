@@ -63,7 +63,8 @@ class Order:
             short = left <= MOST_MISS + 3 * noise and now >= self._stopped_by
             closer = left < self._checked[1] - 3 * noise - EXACT
             taken = short or closer or left <= EXACT or (self.from_rest and bool(report.moving))
-        self._checked = (now, left)  # until it takes the order, a drive may well run the wrong way
+        # Until it takes the order, a drive may well run the wrong way.
+        self._checked = (now, left if taken else max(left, self._checked[1]))
         return taken
 
     def has_stopped(

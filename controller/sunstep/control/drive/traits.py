@@ -189,7 +189,7 @@ def worsening(traits: Traits) -> str | None:
     if grown or abs(traits.overshoot) > TOO_COARSE:
         return f"overshoots by {traits.overshoot:.2f}°, where it was {usual.overshoot:.2f}°"
     obeyed = min(traits.shortest_move or math.inf, TOO_COARSE - CHANGED)
-    if traits.dead_band_seen > 1 and traits.dead_band > obeyed + CHANGED + unsure:
+    if traits.dead_band_seen > 1 and traits.dead_band > obeyed + CHANGED + 2 * traits.noise:
         return f"ignores moves of up to {traits.dead_band:.2f}°"
     if traits.scatter > 2 * usual.scatter + 0.1 + unsure:
         return f"lands with a scatter of {traits.scatter:.2f}°, where it was {usual.scatter:.2f}°"
