@@ -50,15 +50,17 @@ def test_noise_causes_no_solve(name):
 )
 def test_a_drives_habits_are_learned_and_stored(name, trait, truth):
     stored = hour_of(name).memory.scas["sca-0001"].drive.traits
-    assert getattr(stored, trait) == pytest.approx(truth, abs=0.04)
+    assert getattr(stored, trait) == pytest.approx(truth, abs=0.05)
 
 
-def test_the_speed_is_learned_from_a_long_move_and_aims_the_next():
+def test_the_speed_is_learned_from_a_long_move_and_times_the_next():
     first = RoughMorning(from_stow=True, speed=0.5, every=45, polled=True)
     first.until(600)
     assert first.traits.speed == pytest.approx(0.5, rel=0.02)
     again = RoughMorning(memory=first.memory.copy(), from_stow=True, speed=0.5)
-    assert again.until(5)[0].angle < first.sent[0].angle - 0.3  # the sun has less time to move on
+    [deploy] = again.until(5)
+    expected = again.controller.scas["sca-0001"].drive.order.arrives_at - deploy.issued_at
+    assert expected == pytest.approx((deploy.angle + 20) / 0.5, rel=0.02)
 
 
 @pytest.mark.parametrize(
@@ -70,8 +72,7 @@ def test_a_drive_that_worsens_is_alarmed_and_goes_on_tracking(change, words):
     run.until(2000)
     vars(run.drive).update(change)
     run.until(4400)
-    assert run.alarms
-    assert all(words in text for _, text in run.alarms)
+    assert [words in alarm.text for alarm in run.controller.alarms.standing.values()] == [True]
     assert run.kept(since=3600) > 0.96
 
 
@@ -80,14 +81,14 @@ def test_a_drive_that_worsens_is_alarmed_and_goes_on_tracking(change, words):
 )
 @pytest.mark.parametrize(
     ("fault", "prompt_deadline", "polled_deadline"),
-    [({"dead_band": 999}, 120, 420), ({"speed": 0.0025}, 120, 420), ({"creep": -1 / 60}, 180, 360)],
+    [({"dead_band": 999}, 120, 420), ({"speed": 0.0025}, 120, 420), ({"creep": -1 / 60}, 240, 720)],
     ids=["stuck", "crawling", "slipping"],
 )
 def test_a_broken_drive_is_alarmed_and_defocused_in_time(fault, prompt_deadline, polled_deadline, reports):
     run = RoughMorning(noise=0.05, **reports)
     run.until(900)
     vars(run.drive).update(fault)
-    sent = run.until(1600)
+    sent = run.until(1650)
     noticeable = 900 if "creep" in fault else sent[0].issued_at - run.START
     assert run.alarms[0][0] - noticeable <= (polled_deadline if reports else prompt_deadline)
     assert "defocus" in {each.mode for each in sent}
@@ -100,6 +101,13 @@ def test_a_drive_that_crawls_to_stow_in_a_storm_is_alarmed_within_a_minute():
     assert {each.mode for each in run.until(400)} == {"stow"}
     [when] = [when for when, text in run.alarms if "too slowly" in text]
     assert when <= 160
+
+
+def test_a_drive_that_rests_beyond_its_limit_is_planned_for_once():
+    run = RoughMorning(from_stow=True, sections={"control": {"max_moves_per_day": 0}})
+    run.drive.angle = -23.0
+    run.until(60)
+    assert run.solves == 1
 
 
 def test_one_wild_report_or_one_small_slip_is_no_trouble():

@@ -1,5 +1,7 @@
 """Bad news is believed, and good news is checked, for each sender apart."""
 
+from itertools import pairwise
+
 import pytest
 
 from sunstep.control.events import Interlock, Telemetry, Weather
@@ -112,13 +114,13 @@ def test_repeated_trips_latch_until_an_auto_that_comes_after_the_cause_has_clear
     run = Morning(*trips, field={"scas": 8})
     sent = run.until(710)
     modes = [each.mode for each in sent if each.sca == "sca-0001"]
-    assert sum(pair == ("defocus", "track") for pair in zip(modes, modes[1:], strict=False)) == 2
+    assert sum(pair == ("defocus", "track") for pair in pairwise(modes)) == 2
     assert run.command("auto").ok  # during the last trip
     run.until(800)
     again = Morning(memory=run.memory, start=run.now, field={"scas": 8})
     keep_sending(again, 20, lambda now: Interlock(now, True, False, "1"))
     assert (again.modes(), again.alarms()) == (["defocus"] * 4 + ["track"] * 4, {"trip_latched"})
-    assert again.command("auto", loop="1").ok
+    assert again.command("auto", id="later", loop="1").ok
     again.until(21)
     assert (set(again.modes()), again.alarms()) == ({"track"}, set())
 

@@ -18,7 +18,7 @@ def shadow_beside(tracker, seconds, every=60):
 
     slow = {"report_seconds": every, "start_angle": 0.0, "real": {"scas": ["sca-0001"]}}
     patient = {"interlock_timeout_seconds": 180, "heartbeat_seconds": 60}
-    run = Beside(start=at("09:00"), control={"shadow": True}, scenario=slow, safety=patient)
+    run = Beside(start=at("06:30"), control={"shadow": True}, scenario=slow, safety=patient)
     times = np.arange(0, seconds, every)
     for second, angle in zip(times.tolist(), tracker(run.now + times).round(1).tolist(), strict=True):
         run.until(second)
@@ -31,10 +31,10 @@ def shadow_beside(tracker, seconds, every=60):
     ("tracker", "seconds", "words"),
     [
         (lambda t: 180 - sun_angle(t), 120, "mirrored"),
-        (lambda t: sun_angle(t) - 90, 120, "counts from the zenith"),
+        (lambda t: 90 - sun_angle(t), 120, "from the zenith, on a mirrored axis"),
         (lambda t: sun_angle(t, GRAZ | {"longitude": -GRAZ["longitude"]}), 4 * 3600, "wrong sign"),
         (lambda t: sun_angle(t + 3600), 4 * 3600, "wrong time zone"),
-        (lambda t: sun_angle(t, GRAZ | {"longitude": 19.0}), 4 * 3600, "site.longitude of 19.0"),
+        (lambda t: sun_angle(t, GRAZ | {"longitude": 19.0}), 4 * 3600, "14 min ahead"),
         (lambda t: sun_angle(t) + 2, 4 * 3600, "steady offset of +2.0°"),
     ],
     ids=["mirrored", "zenith", "sign of the longitude", "time zone", "longitude", "offset"],
@@ -52,7 +52,7 @@ def test_a_parked_tracker_is_no_trouble(angle):
 
 def test_beside_a_tracker_that_agrees_it_says_what_would_have_been_saved():
     status = shadow_beside(sun_angle, 1800, every=5)
-    steps = np.ptp(sun_angle([at("09:00"), at("09:30")])) / 0.1
+    steps = np.ptp(sun_angle([at("06:30"), at("07:00")])) / 0.1
     assert status.alarms == []
     assert status.shadow.tracker_starts == pytest.approx(steps, abs=2)
     assert status.shadow.sunstep_starts < steps / 4

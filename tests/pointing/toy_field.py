@@ -52,7 +52,7 @@ class Toy:
 
 
 class ToyField:
-    def __init__(self, toy=Toy(), site=GRAZ):  # noqa: B008
+    def __init__(self, toy=Toy(), site=GRAZ):
         self.toy, self.count = toy, toy.loops * toy.per_loop
         self.random = random = np.random.default_rng(toy.seed)
         self.config = Config(site=site).changed(

@@ -10,6 +10,7 @@ from sunstep.config.model import Config
 from sunstep.control.agenda import Agenda
 from sunstep.control.aims import Aims
 from sunstep.control.alarms import Alarms
+from sunstep.control.drive.order import MOST_MISS
 from sunstep.control.limits import moves_left, power_band_of
 from sunstep.control.modes import Cause
 from sunstep.control.sca import Course, ScaState
@@ -199,8 +200,11 @@ class Tracking:
                 agenda.now(sca)
                 continue
             simply_follows = sca.course.schedule is not None and sca.decision.rule.cause is Cause.FREE
-            sca.course = Course(outcome, 0, 0.0, outcome.start)
-            if not simply_follows or outcome.ceiling_lost or self._has_moved(sca, solved.request, index):
+            asked = solved.request.situations[index].angle
+            sca.course = Course(outcome, 0, 0.0, asked)
+            # One that is still in stow may have to leave it early.
+            as_it_was = sca.drive.position == asked and abs(asked - sca.spec.stow_angle) > MOST_MISS
+            if not (simply_follows and as_it_was) or outcome.ceiling_lost:
                 agenda.now(sca)
             elif len(outcome.times):
                 agenda.by(sca, float(outcome.times[0]))
@@ -210,12 +214,6 @@ class Tracking:
             }
             text = f"a solve failed ({self._failure}); tracking in plain steps until one succeeds"
             alarms.set("solver", text if self._failed else None, now)
-
-    @staticmethod
-    def _has_moved(sca: ScaState, request: Solve, index: int) -> bool:
-        """Since it was asked for, or it is still in stow, which it may have to leave early."""
-        asked = request.situations[index].angle
-        return sca.drive.position != asked or abs(asked - sca.spec.stow_angle) < 1
 
     def skip_move(self, sca: ScaState) -> None:
         sca.course = sca.course._replace(next_move=sca.course.next_move + 1)
