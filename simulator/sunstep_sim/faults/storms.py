@@ -11,7 +11,7 @@ from sunstep.physics.field import Field
 from sunstep.times import HOUR, MINUTE
 from sunstep_sim.faults.deadlines import Deadlines
 from sunstep_sim.faults.timeline import Upset
-from sunstep_sim.plant.scenario import LOOP_FAULTS
+from sunstep_sim.plant.faults import LOOP_FAULTS
 
 HAZARDS = {
     "wind": "weather_silent",
