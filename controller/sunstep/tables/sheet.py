@@ -186,7 +186,8 @@ def text_sheets(data: bytes, source: str) -> list[Sheet]:
     votes[","] = sum(b"," in line for line in sample)
     widths = Counter(len(line.split()) for line in sample)
     separators = sorted((each for each in votes if votes[each]), key=lambda each: -votes[each])
-    if not separators and len(widths) == 1 and 1 not in widths:
+    # A title may have more words or fewer, but the rows of a table parted by spaces all have as many.
+    if not separators and 1 not in widths and max(widths.values(), default=0) > len(sample) * 2 / 3:
         separators = [" "]
     return _filled(
         [Sheet(source, partial(_rows, data, each, source), each) for each in separators or [","]], source

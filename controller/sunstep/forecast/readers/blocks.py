@@ -3,6 +3,7 @@
 import re
 from collections import deque
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import partial
 from itertools import chain, dropwhile, islice
 
@@ -17,16 +18,22 @@ _STAMP = re.compile(r"[0-9][:/-][0-9]|[0-9]\.[0-9]+\.[0-9]")
 HeaderTest = Callable[[list[str], bool], int | None]
 
 
-def blocks(sheet: Sheet, header: int, time_column: HeaderTest) -> Iterator[tuple[Sheet, int]]:
-    """Each table as a sheet, with its header's index in the head. Read each once, before taking the next."""
+@dataclass(frozen=True)
+class Block:
+    sheet: Sheet  # its rows can be read once, before the next block is taken
+    header: int  # the index in the sheet's head
+    footer: list[Row]  # the lines that end the file, once the rows are read
+
+
+def blocks(sheet: Sheet, header: int, time_column: HeaderTest) -> Iterator[Block]:
     opening = sheet.head[: header + 1]
     start = opening[-1][0]
     rows = dropwhile(lambda row: row[0] <= start, sheet.rows())
     for _ in range(MAX_BLOCKS):
-        following: list[Row] = []
-        body = _body(rows, opening[-1][1], time_column, following)
+        following, footer = list[Row](), list[Row]()
+        body = _body(rows, opening[-1][1], time_column, following, footer)
         top = [*opening, *islice(body, HEAD_ROWS)]
-        yield Sheet(sheet.source, partial(chain, top, body), sheet.separator), len(opening) - 1
+        yield Block(Sheet(sheet.source, partial(chain, top, body), sheet.separator), len(opening) - 1, footer)
         deque(body, 0)
         if not (opening := following):
             return
@@ -34,7 +41,7 @@ def blocks(sheet: Sheet, header: int, time_column: HeaderTest) -> Iterator[tuple
 
 
 def _body(
-    rows: Iterator[Row], titles: list[str], time_column: HeaderTest, following: list[Row]
+    rows: Iterator[Row], titles: list[str], time_column: HeaderTest, following: list[Row], footer: list[Row]
 ) -> Iterator[Row]:
     """The rows up to the next header. That header and the lines that lead up to it go into `following`."""
     width, key = len(titles), time_column(titles, True) or 0
@@ -62,6 +69,7 @@ def _body(
             held.append((row[0], cells))
             if len(held) > HEAD_ROWS // 2:
                 yield held.popleft()
+    footer += held
     yield from held
 
 

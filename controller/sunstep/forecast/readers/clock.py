@@ -75,9 +75,9 @@ def _days(series: DniSeries, site: Site) -> Iterator[_Day]:
     energy = series.dni[some] * (series.ends[some] - series.starts[some])
     turn = np.exp(2j * np.pi * (series.starts[some] % DAY) / DAY)
     brightest = float(np.angle(np.sum(energy * turn))) / (2 * math.pi) * DAY
-    first, last = (round((time - brightest) / DAY) for time in (series.starts[0], series.ends[-1]))
+    numbers = np.unique(((series.starts[some] - brightest) / DAY).round())
     one_day = series.ends[-1] - series.starts[0] <= DAY
-    for number in np.unique(np.linspace(first, last, MAX_DAYS).round())[: 1 if one_day else None]:
+    for number in numbers[: 1 if one_day else None : len(numbers) // MAX_DAYS + 1]:
         middle = brightest + number * DAY
         part = series if one_day else series.between(middle - DAY / 2, middle + DAY / 2)
         middles = (part.starts + part.ends) / 2
@@ -141,7 +141,8 @@ def _from_first_and_last_light(days: list[_Day]) -> _Shift | None:
     """However cloudy it is, light cannot come before sunrise or after sunset. That bounds the shift."""
     bounds = []
     for day in days:
-        if (lit := day.dni > SUNSHINE).any():
+        lit = day.dni > SUNSHINE
+        if day.lengths[lit].sum() >= HOUR:  # a stray row is no evidence
             last_start, first_end = (
                 (day.middles - day.lengths / 2)[lit][-1],
                 (day.middles + day.lengths / 2)[lit][0],

@@ -12,29 +12,8 @@ from sunstep.tables import Column, Table
 from sunstep.tables.columns import plain, words
 from sunstep.tables.sheet import listing
 
-MISSING = frozenset(
-    {
-        "nan",
-        "na",
-        "n/a",
-        "n.a.",
-        "#n/a",
-        "#nv",
-        "#div/0!",
-        "#value!",
-        "#num!",
-        "null",
-        "none",
-        "nil",
-        "missing",
-        "-",
-        "--",
-        "---",
-        "–",
-        "—",
-        "?",
-    }
-)
+_BLANKS = "nan na n/a n.a. #n/a #nv #div/0! #value! #num! null none nil missing - -- --- – — ?"
+MISSING = frozenset(_BLANKS.split())
 POWER_UNITS = {"wm2": 1.0, "kwm2": 1000.0}
 ENERGY_UNITS = {
     "whm2": 1.0,
@@ -50,37 +29,13 @@ _DNI = "dni|bni|directnormal(?:irradiance|irradiation|radiation)?|beamnormal(?:i
 # The same in German, Spanish, Portuguese, Italian and French.
 _SPELT_OUT = re.compile(r"dire[ck]?t[aeo]?normal|normale?direc?t+[aeo]?|p[yi]rh?eliomet")
 _EXACT = re.compile(rf"(?:{_DNI}|gbn|beam|dn|dirnorm)(?:avg|mean)?")
-_RELATED = {
-    *("clear", "clearsky", "cs", "flag", "qc", "source", "uncert", "uncertainty", "units", "illuminance"),
-    *(
-        "std",
-        "sd",
-        "stdev",
-        "min",
-        "max",
-        "temp",
-        "corr",
-        "accumulated",
-        "error",
-        "extra",
-        "extraterrestrial",
-    ),
-    *(
-        "count",
-        "status",
-        "quality",
-        "unit",
-        "mv",
-        "raw",
-        "setpoint",
-        "sp",
-        "limit",
-        "threshold",
-        "sum",
-        "tot",
-    ),
-    *("10", "90", "p10", "p90"),
-}
+# Words in the title of a column that is about the DNI, but is not the DNI.
+_RELATED_WORDS = (
+    "clear clearsky cs extra extraterrestrial illuminance flag qc status quality source uncert uncertainty error "
+    "unit units std sd stdev min max count sum tot accumulated temp corr mv raw setpoint sp limit threshold "
+    "time timestamp date 10 90 p10 p90"
+)
+_RELATED = frozenset(_RELATED_WORDS.split())
 _HORIZONTAL = re.compile(r"ghi|global|shortwave|directradiation|^g[bh]?[ih]?$|^[be][bh][hi]|^dhi|diffuse|poa")
 
 
@@ -161,7 +116,7 @@ def read_values(
 
 def unit_said(lines: Sequence[str], dni: Column | None) -> str:
     """The unit in a line about the DNI column, or else in one about all values."""
-    subjects = [rf"(?<![^\W_]){re.escape(dni.title)}(?![^\W_])"] if dni else []
+    subjects = [rf"{lead}{re.escape(dni.title)}(?![^\W_])" for lead in (r"^[\W\d]*", r"(?<![^\W_])") if dni]
     for subject in (
         *subjects,
         r"^\W*(?:units?|einheit|unidad(?:es)?|unité)\b|\b(?:values|irradia\w+) (?:are )?in\b",

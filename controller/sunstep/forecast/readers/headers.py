@@ -88,6 +88,8 @@ def _producer(above: list[list[str]], columns: Sequence[Column], source: str) ->
         return Format("TOA5", "end")
     if re.search(r"file type\W+solargis", text, re.IGNORECASE):
         return Format("Solargis", "centre", place=place)
+    if text.startswith("/* DATA DESCRIPTION"):  # where BSRN's data is published as tables
+        return Format("PANGAEA", "start", UTC)
     if "NASA/POWER" in text:
         return Format("NASA POWER", "start", place=place)
     return Format("Solcast" if "periodend" in titles else "table", place=place)

@@ -27,6 +27,7 @@ _WITH_SUMMER_TIME = re.compile(
 _OTHER_ZONE = re.compile(
     r"[(\[ _](?!START|LT\b|DT\b)[A-Z]{2,3}T[)\]]?$"
 )  # IST may be India, Israel or Ireland
+_LOCAL = ("local", "lokal", "locale", "ortszeit", "site")
 
 _SPAN = r"(?:period|interval|hour|step|intervall?o|intervalls?|intervalle|periodo?e?)"
 _OF = r"(?:(?:of|the|each|an?|its|time|averaging|integration|measurement|del?|des|du|l|la) ){0,4}"
@@ -76,7 +77,11 @@ def zone_said(text: str, source: str) -> tzinfo | None:
     if _SOLAR.search(text):
         raise InputError(f"{source}: {text!r} is solar time, which is in no zone; get the data in UTC")
     if name is None:
-        unknown = _ZONE_KEY.match(text) and said.isdisjoint(("local", "lokal", "ortszeit", "site"))
+        # "Time reference" and "time base" may be about the stamp or the step.
+        key = _ZONE_KEY.match(text)
+        unknown = (
+            key and words(text[key.end() :]) and said.isdisjoint(("reference", "base", "zeitbezug", *_LOCAL))
+        )
         unsure = bool(unknown or _STANDARD.search(text) or _OTHER_ZONE.search(text))
     else:
         unsure = name in ("CET", "MEZ", "EET") and said.isdisjoint(("cest", "mesz", "eest"))

@@ -17,15 +17,18 @@ from sunstep.tables import Column, Table
 from sunstep.tables.columns import plain
 from sunstep.tables.sheet import listing
 
-_VALUE = re.compile(r"(?:tag|data|float|double|numeric)?(?:value|val|valor|wert|messwert|valeur|valore)")
+_VALUE = re.compile(
+    r"(?:tag|var|data|float|double|numeric)?(?:value|state|val|valor|wert|messwert|valeur|valore)"
+)
 _SERIES = re.compile(
-    r"(?:tag|field|variable|parameter|signal|channel|metric|measurement|sensor|device|host|entity|site|station"
+    r"(?:tag|field|var|variable|parameter|signal|channel|metric|measurement|sensor|device|host|entity|site|station"
     r"s?|location|plant|mast|estacion|planta|standort|anlage)(?:id|name|no|code|path)?"
 )
 _MAYBE_SERIES = re.compile(r"name|(?:point|item|node)(?:id|name)?|attribute|path|id")  # beside a bare value
 _UNIT = re.compile(r"(?:dni|eng|engineering)?(?:units?|uom|unidad|einheit|unite)")
 _QUALITY = re.compile(
-    r"(?:dni|data|opc|value)?(?:quality|status|statuscode|flag|qc|isgood|good|valid|calidad|estado|qualitat)"
+    r"(?:dni|data|opc|value)?(?:quality(?:detail)?|status(?:code)?|flag|qc|isgood|good|valid(?:ity)?|"
+    r"calidad|estado|qualitat)"
 )
 _BAD = re.compile(r"bad|invalid|error|fault|fail|missing|no ?data|mal[ao]|schlecht|ungültig", re.IGNORECASE)
 _PLACE = re.compile(r"lat|latitude|lon|long|lng|longitude")
@@ -41,6 +44,11 @@ def describing(columns: Sequence[Column]) -> list[Column]:
 def is_long(columns: Sequence[Column]) -> bool:
     """Whether one column holds values, and another tells of what."""
     return bool(_called(columns, _VALUE) and _called(columns, _SERIES) + _called(columns, _MAYBE_SERIES))
+
+
+def value_column(columns: Sequence[Column]) -> Column:
+    """That of a table which `is_long`."""
+    return min(_called(columns, _VALUE), key=lambda column: column.name == "state")
 
 
 def one_series(
@@ -61,7 +69,7 @@ def one_series(
             raise InputError(
                 f"{table.source}: none of {shown} is called DNI; name the one that is with --column"
             )
-        options = replace(options, column=options.column or _called(table.columns, _VALUE)[0].title)
+        options = replace(options, column=options.column or value_column(table.columns).title)
     table, form = _nearest_rows(table, form, site)
     for label in labels:
         if len(names := [name for name in dict.fromkeys(table.texts(label)) if name]) > 1:
@@ -92,7 +100,7 @@ def marked_bad(table: Table) -> Bools:
     for column in _called(table.columns, _QUALITY):
         marks = set(table.texts(column))
         wrong = {mark for mark in marks if _BAD.match(mark)}
-        if plain(column.name).endswith(("good", "valid")):
+        if plain(column.name).endswith(("good", "valid", "validity")):
             wrong |= {mark for mark in marks if mark.lower() in ("false", "no", "0")}
         elif str(OPC_GOOD) in marks:
             wrong |= marks & set(map(str, range(OPC_UNCERTAIN)))

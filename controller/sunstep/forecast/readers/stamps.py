@@ -48,7 +48,7 @@ _CLOCK = (
     r"(?: ?(?P<half>[ap])\.? ?m\.?| ?h| Uhr)?"
 )
 _ZONE = (
-    r"(?: ?(?:UTC|GMT)?(?P<sign>[+-])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?(?: [A-Z]{3,4}|\[[\w/-]+\])?"
+    r"(?: ?(?:UTC|GMT)?(?P<sign>[+-])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?(?: [A-Z]{3,4}|\[[\w/-]+\]| \([\w ]+\))?"
     rf"| ?(?P<zone>{'|'.join(ABBREVIATIONS)}))?"
 )
 _WEEKDAY = r"(?:[^\W\d_]{2,10}\.?,? )??"
@@ -61,6 +61,10 @@ _PATTERNS = [
         rf"(?=00?:){_CLOCK}{_ZONE},? +{date}",
     )
 ]
+# As C and Java write a time, with the year last.
+_PATTERNS.append(
+    re.compile(rf"{_WEEKDAY}{_MONTH} +(?P<day>00?) {_CLOCK}{_ZONE} (?P<year>0000)", re.IGNORECASE)
+)
 _COUNT = re.compile(r"(?:[0-9]{5}|[0-9]{9,10}|[0-9]{13}|[0-9]{16}|[0-9]{19})(?:[.,][0-9]+)?")
 _ZEROED = str.maketrans("123456789\n\u00a0\u202f\u2212–", "000000000   --")
 

@@ -1,5 +1,6 @@
 """Readings from any table with a time and a DNI column."""
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -25,10 +26,11 @@ from sunstep.forecast.readers.time_columns import (
     read_stamps,
     time_roles,
 )
-from sunstep.forecast.readers.zones import ABBREVIATIONS, zone_named
+from sunstep.forecast.readers.zones import ABBREVIATIONS, fixed_zone, zone_named
 from sunstep.tables import Column, Table
+from sunstep.tables.columns import words
 from sunstep.tables.table import BadRows, few
-from sunstep.times import HOUR
+from sunstep.times import HOUR, MINUTE
 
 MAX_ISSUES = 200_000  # an issue every half hour for eleven years
 MAX_ATTEMPTS = 5  # at reading the times; each finds one kind of damage
@@ -70,7 +72,9 @@ def readings_in(table: Table, form: Format, options: ReadOptions) -> Readings:
     )
     headings = [clock.title, *clock.below]
     if (form.name == "Open-Meteo" and "instant" in columns[0].name) or "Smp" in columns[0].below:
-        marked = "centre"
+        marked = "centre"  # a sample, and no mean
+    elif "TS" in clock.below:  # a Campbell logger's table, whose first line may have been cut off
+        marked = form.stamp or "end"
     marked = marked or stamp_said(f"time {heading}" for heading in headings)
     form = replace(form, stamp=marked or form.stamp, energy=energy or form.energy)
     if np.isnan(stamps.offsets).any():
@@ -137,9 +141,13 @@ def _zone_column(table: Table, column: Column, stamps: Stamps, form: Format) -> 
     """A zone or an offset beside each stamp."""
     texts, offsets = table.texts(column), {}
     distinct = dict.fromkeys(texts)
+    seconds = {"min": MINUTE, "sec": 1.0, "s": 1.0}.get(words(column.title)[-1][:3])  # in its unit
     for text in distinct:
         try:
-            zone = zone_named(f"+{text}" if text[:1].isdigit() else text)
+            if seconds and re.fullmatch(r"[+-]?[0-9]{1,5}", text):
+                zone = fixed_zone(int(text) * seconds, column.title)
+            else:
+                zone = zone_named(f"+{text}" if text[:1].isdigit() else text)
         except InputError as error:
             raise InputError(f"{table.where(texts.index(text))}: {error}") from None
         offset = zone.utcoffset(None)

@@ -30,8 +30,8 @@ _NAMES = {
     "time": "time timestamp datetime dateandtime validtime forecasttime tmstamp ts epoch unixtime unix "
     "timeofday zeit uhrzeit zeitstempel datumzeit datumuhrzeit hora fechahora fechayhora heure dateheure ora "
     "observationtime obstime eventtime sampletime sourcetimestamp tstamp datahora dataora horodatage dateetheure "
-    "datumunduhrzeit messdatum marcadetiempo",
-    "date": "date datum fecha data",
+    "datumunduhrzeit messdatum marcadetiempo timestring 时间",
+    "date": "date datum fecha data 日期",
     "year": "year yr jahr ano annee anno",
     "month": "month mo monat mes mois mese",
     "day": "day dy tag dia jour giorno",
@@ -57,7 +57,7 @@ def time_roles(columns: Sequence[Column]) -> Roles:
         name = "".join(part for part in parts if part not in _ZONE_WORDS and not part.isdigit())
         name = name.removesuffix("utc")
         role = _ROLES.get(name) if name else "time" if _ZONE_WORDS.intersection(parts) else None
-        role = "zone" if parts in (["utc", "offset"], ["gmt", "offset"]) else role
+        role = "zone" if re.match("(?:utc|gmt|tz|time_?zone)_?offset", column.name) else role
         if role:
             roles.setdefault(role, column)
     if (

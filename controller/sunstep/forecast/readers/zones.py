@@ -14,7 +14,19 @@ from sunstep.times import HOUR
 
 # Hours east of UTC. CST is North America's, as in NREL's files.
 ABBREVIATIONS = {
-    **{"Z": 0, "UT": 0, "UTC": 0, "GMT": 0, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3},
+    **{
+        "Z": 0,
+        "UT": 0,
+        "TU": 0,
+        "UTC": 0,
+        "GMT": 0,
+        "CET": 1,
+        "CEST": 2,
+        "MEZ": 1,
+        "MESZ": 2,
+        "EET": 2,
+        "EEST": 3,
+    },
     **{"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
     **{"AKST": -9, "HST": -10, "SAST": 2, "AWST": 8, "AEST": 10, "AEDT": 11},
 }
