@@ -8,7 +8,7 @@ import pytest
 from gateway.fakes import Bus
 from rig import Client, stamp, wait_for
 from sunstep.cli.shell import load_plant
-from sunstep.gateway import run
+from sunstep.gateway import run, uplink
 from sunstep.gateway.layout import lay_out
 
 HEAD = """
@@ -141,6 +141,6 @@ class Site:
 
 @pytest.fixture
 def site(broker, tmp_path, monkeypatch):
-    monkeypatch.setattr(run, "LISTEN_SECONDS", 0.05)
+    monkeypatch.setattr(uplink, "LISTEN_SECONDS", 0.05)
     with ExitStack() as stack:
         yield Site(stack, broker, tmp_path)

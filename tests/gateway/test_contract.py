@@ -5,7 +5,7 @@ import time
 import pytest
 
 from rig import stamp, wait_for
-from sunstep.gateway import run
+from sunstep.gateway import uplink
 
 SETPOINT, WATCHDOG = 10, 20
 STOW = 65_536 - 2000
@@ -144,7 +144,7 @@ def test_an_sca_that_is_not_live_is_reported_but_never_written_to(site):
 def test_a_second_gateway_gives_way_without_a_write(site, monkeypatch):
     first = site.drives(bus := site.bus())
     site.client.expect("gateway/claim", writing=True)
-    monkeypatch.setattr(run, "LISTEN_SECONDS", 30)
+    monkeypatch.setattr(uplink, "LISTEN_SECONDS", 30)
     second = site.gateway(site.drive_tables(other := site.bus()))
     assert "another gateway writes to sca-0001 and 2 more" in str(second.ended.exception(30))
     site.send(1, 30)

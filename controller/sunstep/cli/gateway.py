@@ -28,6 +28,7 @@ def gateway(
         raise InputError("the gateway needs pymodbus and pyserial: pip install 'sunstep[modbus]'")
     from sunstep.gateway.layout import lay_out
     from sunstep.gateway.reload import Setup, serve
+    from sunstep.gateway.run import FAREWELL_SECONDS
     from sunstep.gateway.survey import survey
     from sunstep.service.logs import set_up_logs
 
@@ -42,7 +43,7 @@ def gateway(
         _show(asyncio.run(survey(devices, settings.safety.angle_tolerance)))
     else:
         set_up_logs()
-        until_signal(partial(serve, (settings, devices), load))
+        until_signal(partial(serve, (settings, devices), load), FAREWELL_SECONDS + 5)
 
 
 def _show(surveys: list["Survey"]) -> None:

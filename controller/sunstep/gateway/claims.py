@@ -1,5 +1,6 @@
 """Keep two gateways from writing to one drive."""
 
+import asyncio
 import secrets
 from collections.abc import Iterable
 
@@ -27,11 +28,11 @@ class Claims:
     def __init__(self, scas: Iterable[str]) -> None:
         self._scas = frozenset(scas)
         self._instance = secrets.token_hex(4)
-        self.writing = False
+        self.granted = asyncio.Event()  # set when the gateway may write
         self.echoed = False  # the broker lets us send and hear claims
 
     def ours(self) -> GatewayClaim:
-        return GatewayClaim(instance=self._instance, writing=self.writing, scas=sorted(self._scas))
+        return GatewayClaim(instance=self._instance, writing=self.granted.is_set(), scas=sorted(self._scas))
 
     def hear(self, claim: GatewayClaim) -> bool:
         """Whether it must be answered. Raises Displaced if the other gateway has the better right."""
@@ -39,7 +40,7 @@ class Claims:
             self.echoed = True
             return False
         shared = sorted(self._scas.intersection(claim.scas))
-        if shared and (claim.writing, claim.instance) > (self.writing, self._instance):
+        if shared and (claim.writing, claim.instance) > (self.granted.is_set(), self._instance):
             more = f" and {len(shared) - 1} more" * (len(shared) > 1)
             raise Displaced(
                 f"another gateway writes to {shared[0]}{more}; stop it, or take them out of gateway.drives here"

@@ -1,7 +1,10 @@
-"""The plant's time, and how long ago the controller was last heard."""
+"""The plant's time, the rhythm of regular work, and how long ago the controller was last heard."""
 
+import asyncio
 import math
+import random
 import time
+from contextlib import suppress
 
 from sunstep.config.model import Config
 from sunstep.service.clock import SimulationClock
@@ -33,6 +36,26 @@ class PlantClock:
     def real(self, seconds: float) -> float:
         """How long so many of the plant's seconds last."""
         return seconds / self._simulation.speed if self._simulation else seconds
+
+
+class Rhythm:
+    """Times regular work. Each has a phase of its own, so that no alarm meets a burst from the whole field."""
+
+    def __init__(self, clock: PlantClock) -> None:
+        self._clock, self._phase = clock, random.random()
+        self._hurried = asyncio.Event()
+
+    def hurry(self) -> None:
+        self._hurried.set()
+
+    async def wait(self, seconds: float, least: float = 0.0) -> None:
+        """Until the next turn, which comes every so many of the plant's seconds; if hurried, for `least`."""
+        period = self._clock.real(seconds)
+        with suppress(TimeoutError):
+            async with asyncio.timeout(period - (time.monotonic() - self._phase * period) % period):
+                await self._hurried.wait()
+                await asyncio.sleep(self._clock.real(least))
+        self._hurried.clear()
 
 
 class Supervision:

@@ -153,7 +153,7 @@ class Drive:
             self._set_local(bool(values["local"]))
         if "fault" in values and (values["fault"] or not seen.doubted):
             self._fault = values["fault"]
-        bad_news = bool(values.get("fault") or values.get("local"))
+        bad_news = tuple(name for name in ("fault", "local") if values.get(name))
         if not bad_news and (seen.doubted or seen.problems.keys() & {"angle", "fault", "local"}):
             return None
         good = {} if seen.doubted else values

@@ -30,7 +30,7 @@ SILENT_AFTER = 2  # requests in a row without an answer; one may be a disturbed 
 SILENT_SHARE = 0.2  # of a line's time that may go into waiting for silent devices
 BURST_SECONDS = 0.1  # after a safety write more are likely, so the line is not given to a silent device
 MOST_LATE = 5  # timeouts for which late RTU answers are waited out
-HUNG_AFTER = 3  # timeouts without a byte from anyone, after which a connection is made afresh
+HUNG_AFTER = 3  # timeouts without an answer in time from anyone, after which a connection is made afresh
 RECONNECT_SECONDS = 0.5
 AGEING_SECONDS = 1.0  # of waiting that make up for one step of urgency, so that a full line starves nothing
 
@@ -94,7 +94,7 @@ class Link(asyncio.Protocol):
         self._wake: asyncio.TimerHandle | None = None
         self._received = b""
         self._transaction = 0
-        self._heard_at = self._connect_at = self._silent_turn_at = 0.0
+        self._heard_at = self._answered_at = self._connect_at = self._silent_turn_at = 0.0
 
     def ask(
         self, device: Device, pdu: ModbusPDU, urgency: Urgency, wanted: Callable[[], bool] | None = None
@@ -197,7 +197,7 @@ class Link(asyncio.Protocol):
         self._finish(request, NoAnswer(f"no answer in {timeout:g} s"))
         if (
             not self._line.serial
-            and time.monotonic() > self._heard_at + HUNG_AFTER * timeout
+            and time.monotonic() > self._answered_at + HUNG_AFTER * timeout
             and unit.misses > 1
         ):
             self._drop("the connection has gone quiet")
@@ -244,6 +244,7 @@ class Link(asyncio.Protocol):
                 self._queues[request.urgency].appendleft(request)
                 return
         if request and fits:
+            self._answered_at = now
             if answer.exception_code in wire.NOT_REACHED:
                 self._finish(request, NoAnswer(wire.exception_text(answer.exception_code)))
             else:
@@ -265,7 +266,7 @@ class Link(asyncio.Protocol):
             None,
             time.monotonic() + RECONNECT_SECONDS * (not self._transport),
         )
-        self._received, self._heard_at = b"", time.monotonic()
+        self._received, self._answered_at = b"", time.monotonic()
         self._send()
 
     def connection_lost(self, exc: Exception | None) -> None:

@@ -18,7 +18,7 @@ COUNTER_SECONDS = 5.0  # and this long
 
 class Report(NamedTuple):
     fields: dict[str, object]
-    bad_news: bool
+    bad_news: tuple[str, ...]  # the fields that tell of a hazard
 
     def encode(self, time: float) -> str:
         return json.dumps({"time": iso(time), **self.fields}, separators=(",", ":"))
@@ -76,11 +76,11 @@ def sensor_report(part: Part, seen: Understood, config: Config) -> Report | None
     if part.kind == "interlock":
         trips = {name: not good for name, good in _GOOD.items() if bool(values.get(name, good)) != good}
         if not seen.problems:
-            return Report(fields | _GOOD | trips, bool(trips))
+            return Report(fields | _GOOD | trips, tuple(trips))
         # The controller believes a trip in a message that is not whole, and clears nothing by it.
-        return Report(fields | trips, True) if trips else None
+        return Report(fields | trips, tuple(trips)) if trips else None
     winds = {name: speed for name, speed in values.items() if name.startswith("wind")}
-    gale = any(speed >= config.safety.wind_stow for speed in winds.values())
+    gale = tuple(name for name, speed in winds.items() if speed >= config.safety.wind_stow)
     if seen.doubted:
         values = winds if gale else {}
     elif not gale and seen.problems.keys() & {"wind_speed", "wind_gust"}:  # half a wind reading is no calm

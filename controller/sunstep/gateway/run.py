@@ -5,31 +5,28 @@ import logging
 import time
 from collections import defaultdict
 from collections.abc import Coroutine, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import aiomqtt
 
 from sunstep.config.model import Config
 from sunstep.errors import InputError
-from sunstep.gateway.claims import LISTEN_SECONDS, REPEAT_SECONDS, Claims, Displaced, GatewayClaim
+from sunstep.gateway.claims import LISTEN_SECONDS, Claims, Displaced, GatewayClaim
 from sunstep.gateway.clock import PlantClock, Supervision
 from sunstep.gateway.drive import Drive
-from sunstep.gateway.layout import Device, Line, Part
+from sunstep.gateway.layout import Device, Line
 from sunstep.gateway.link import Link
-from sunstep.gateway.reports import Report
+from sunstep.gateway.uplink import Uplink
 from sunstep.gateway.watching import DriveWatch, SensorWatch, Watch, WatchdogFeed
 from sunstep.service import systemd
 from sunstep.service.logs import log
-from sunstep.service.mqtt.broker import Client, connect, credentials, subscribe, try_subscribe, until_lost
+from sunstep.service.mqtt.broker import credentials
 from sunstep.service.mqtt.messages import ClockMessage, HeartbeatMessage, SetpointMessage, decode
-from sunstep.service.mqtt.outbox import Outbox, Outgoing, Priority
 from sunstep.service.mqtt.topics import Topics
 
 TICK_SECONDS = 0.1  # between looks at the heartbeat's age
-RETRY_SECONDS = 1.0
-FAREWELL_SECONDS = 4.5  # for the stows at the end
-QUEUED_SECONDS = 5.0  # good news that has waited this long for the broker is dropped
+FAREWELL_SECONDS = 20.0  # for the stows at the end; the systemd unit waits longer
 
 
 @contextmanager
@@ -55,7 +52,7 @@ async def run_gateway(
 class _Gateway:
     def __init__(self, config: Config, devices: Sequence[Device], links: dict[Line, Link]) -> None:
         self._config, self._topics, self._clock = config, Topics(config), PlantClock(config)
-        self._outbox = Outbox()
+        self._uplink = Uplink(config, self._clock)
         self._supervisions: dict[str, Supervision] = {}  # by heartbeat topic
         self._drives: dict[str, Drive] = {}  # those that we write to, by setpoint topic
         self._watches: list[Watch] = []
@@ -63,6 +60,7 @@ class _Gateway:
         for device in devices:
             self._add(device, links[device.line])
         self._claims = Claims(drive.sca.id for drive in self._drives.values())
+        self._writing = False
         self._writes: set[asyncio.Task[None]] = set()
         self._stowed: set[Supervision] = set()
         self._failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
@@ -82,15 +80,21 @@ class _Gateway:
                 self._drives[self._topics.setpoint(part.sca.id)] = drive
                 if watchdog := part.points.get("watchdog"):
                     watched[watchdog.table, watchdog.address].append(drive)
-        self._feeds += [WatchdogFeed(device, each, link) for each in watched.values()]
+        self._feeds += [WatchdogFeed(device, each, link, self._clock) for each in watched.values()]
         if sensors := [part for part in device.parts if part.sca is None]:
-            self._watches.append(SensorWatch(device, sensors, link, config, self._clock, self._publish))
+            self._watches.append(
+                SensorWatch(device, sensors, link, config, self._clock, self._uplink.publish)
+            )
         if drives:
-            self._watches.append(DriveWatch(device, drives, link, config, self._clock, self._publish))
+            self._watches.append(DriveWatch(device, drives, link, config, self._clock, self._uplink.publish))
 
     async def run(self, stop: asyncio.Event, relieved: asyncio.Event) -> None:
-        work = [self._stay_connected(), self._supervise(), *(watch.run() for watch in self._watches)]
-        work += [feed.run(self._clock, self._config.gateway.watchdog_seconds) for feed in self._feeds]
+        work = [
+            self._uplink.stay_connected(list(self._supervisions), self._claims, self._receive),
+            self._supervise(),
+            self._write_once_granted(),
+            *(watch.run() for watch in self._watches),
+        ]
         tasks = [self._start(each) for each in work]
         signals = [asyncio.create_task(event.wait()) for event in (stop, relieved)]
         log.info("gateway started", writes_to=len(self._drives), read_only=not self._drives)
@@ -98,8 +102,7 @@ class _Gateway:
         try:
             ends: list[asyncio.Future[Any]] = [*signals, self._failure]
             await asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED)
-            failure = self._failure.exception() if self._failure.done() else None
-            if (stop.is_set() or failure) and self._claims.writing and not isinstance(failure, Displaced):
+            if stop.is_set() or self._failure.done():
                 systemd.notify("STOPPING=1")
                 await self._stow_at_the_end()
         finally:
@@ -128,17 +131,22 @@ class _Gateway:
         if not self._failure.done():
             self._failure.set_exception(error)
 
+    @property
+    def _displaced(self) -> bool:
+        return self._failure.done() and isinstance(self._failure.exception(), Displaced)
+
     def _carry_out(self, drive: Drive) -> None:
-        if drive.order and self._claims.writing:
+        if drive.order and self._writing and not self._displaced:
             self._writes.add(self._start(drive.carry_out(drive.order)))
 
-    def _begin_writing(self) -> None:
-        if not self._claims.writing:
-            self._claims.writing = True
-            for feed in self._feeds:
-                feed.start()
-            for drive in self._drives.values():
-                self._carry_out(drive)
+    async def _write_once_granted(self) -> None:
+        """Setpoints that come before then are kept."""
+        await self._claims.granted.wait()
+        self._writing = True
+        for drive in self._drives.values():
+            self._carry_out(drive)
+        seconds = self._config.gateway.watchdog_seconds
+        await asyncio.gather(*(feed.run(seconds) for feed in self._feeds))
 
     async def _supervise(self) -> None:
         while True:
@@ -150,7 +158,7 @@ class _Gateway:
             await asyncio.sleep(TICK_SECONDS)
 
     def _stow(self, supervision: Supervision) -> None:
-        self._begin_writing()  # with no broker, no other gateway can be asked
+        self._claims.granted.set()  # with no broker, no other gateway can be asked
         self._stowed.add(supervision)
         for drive in self._drives.values():
             if drive.supervision is supervision:
@@ -161,6 +169,12 @@ class _Gateway:
         def waiting() -> list[Drive]:
             return [drive for drive in self._drives.values() if drive.order]
 
+        # Just after a start or a reload it is not yet known whether another gateway has the drives.
+        if self._drives and not self._writing and not self._failure.done():
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._claims.granted.wait(), 2 * LISTEN_SECONDS)
+        if self._displaced or not self._claims.granted.is_set():
+            return
         for supervision in self._supervisions.values():
             supervision.ended = True
             self._stow(supervision)
@@ -169,30 +183,6 @@ class _Gateway:
             await asyncio.sleep(0.02)
         if left := [drive.sca.id for drive in waiting()]:
             log.error("not stowed", count=len(left), scas=left[:20])
-
-    def _publish(self, part: Part, report: Report, read_at: float) -> None:
-        def write() -> str | None:
-            if not self._clock.known or (
-                not report.bad_news and time.monotonic() > queued_at + QUEUED_SECONDS
-            ):
-                return None
-            return report.encode(self._clock.at(read_at))
-
-        queued_at, topics = time.monotonic(), self._topics
-        if part.sca:
-            queue, outgoing = (
-                Priority.REPORT,
-                Outgoing(topics.telemetry(part.sca.id), write, int(report.bad_news)),
-            )
-        elif part.kind == "fluid":
-            queue, outgoing = Priority.REPORT, Outgoing(topics.fluid, write, qos=0)
-        else:
-            queue, outgoing = (
-                Priority.SAFETY,
-                Outgoing(topics.weather if part.kind == "mast" else topics.interlock, write),
-            )
-        # Bad news waits under a key of its own, so that good news cannot replace it.
-        self._outbox.put(queue, outgoing, key=(part, report.bad_news))
 
     def _receive(self, message: aiomqtt.Message) -> None:
         topic, payload = message.topic.value, bytes(message.payload)
@@ -205,7 +195,7 @@ class _Gateway:
                 self._hear_heartbeat(supervision, decode(HeartbeatMessage, payload))
             elif topic == self._topics.gateway_claim:
                 if self._claims.hear(decode(GatewayClaim, payload)):
-                    self._claim()
+                    self._uplink.claim(self._claims)
             elif topic == self._topics.clock and self._clock.simulated:
                 self._hear_clock(decode(ClockMessage, payload))
         except Displaced as error:
@@ -241,47 +231,3 @@ class _Gateway:
                     drive.call_off_stow()
             for feed in self._feeds:
                 feed.hurry()
-
-    def _claim(self) -> None:
-        self._outbox.put(Priority.SAFETY, Outgoing(self._topics.gateway_claim, self._claims.ours))
-
-    async def _keep_claiming(self) -> None:
-        self._claim()
-        await asyncio.sleep(LISTEN_SECONDS)
-        if not self._claims.echoed:
-            log.warning(
-                "a second gateway would go unnoticed; check the ACL", topic=self._topics.gateway_claim
-            )
-        self._begin_writing()
-        while True:
-            self._claim()
-            await asyncio.sleep(REPEAT_SECONDS)
-
-    async def _stay_connected(self) -> None:
-        settings, complaint = self._config.mqtt, None
-        if own_id := self._config.gateway.client_id:
-            settings = settings.model_copy(update={"client_id": own_id})
-        while True:
-            try:
-                async with connect(settings, "gateway", on_message=self._receive) as client:
-                    await self._subscribe(client)
-                    complaint = None
-                    log.info("connected", host=self._config.mqtt.host, topics=self._topics.root)
-                    async with asyncio.TaskGroup() as group:
-                        group.create_task(until_lost(client))
-                        if self._drives:
-                            group.create_task(self._keep_claiming())
-                        group.create_task(self._outbox.work(client))
-            except* (InputError, OSError) as failures:
-                if (failure := str(failures.exceptions[0])) != complaint:
-                    log.error("no broker; trying again every second", reason=(complaint := failure))
-            await asyncio.sleep(RETRY_SECONDS)
-
-    async def _subscribe(self, client: Client) -> None:
-        if self._clock.simulated:
-            log.info("following the simulated plant's clock; nothing is published without it")
-            await subscribe(client, [self._topics.clock])
-        if self._drives:
-            await try_subscribe(client, [self._topics.gateway_claim])  # a missing echo is reported
-            # The session is clean, so QoS 1 would save nothing from an outage, and would slow a stow.
-            await subscribe(client, [*self._supervisions, self._topics.setpoint("+")], qos=0)

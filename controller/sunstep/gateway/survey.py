@@ -67,6 +67,9 @@ def _findings(part: Part, readings: Readings, angle_tolerance: float) -> list[Fi
             problems["angle"] = (
                 f"{angle:g}° is outside {low:g}° to {high:g}°; check scale, sign, zero and wrap"
             )
+    for name in part.points.keys() & WRITTEN:
+        if not (reading := readings[part.points[name]]).words:
+            problems[name] = f"{reading.problem}; ignore this only if the device does not let it be read"
     findings = []
     for name, point in part.points.items():
         reading = readings[point]

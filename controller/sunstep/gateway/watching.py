@@ -1,15 +1,13 @@
 """The regular work on a device: poll it, publish what it says, and feed its watchdogs."""
 
-import asyncio
 import math
-import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from contextlib import suppress
 
 from sunstep.config.gateway import Watchdog
 from sunstep.config.model import Config
 from sunstep.gateway import wire
-from sunstep.gateway.clock import PlantClock
+from sunstep.gateway.clock import PlantClock, Rhythm
 from sunstep.gateway.drive import Drive
 from sunstep.gateway.layout import Device, Part
 from sunstep.gateway.link import Link, Urgency
@@ -18,15 +16,13 @@ from sunstep.gateway.reports import Interpreter, Report, Understood, sensor_repo
 from sunstep.service.logs import log
 
 REPORT_SECONDS = 5.0  # between reports of a drive that has no news
-SETTLE_SECONDS = (
-    0.2  # from a write to the poll that reports it: the drive sets off, and other writes go first
-)
+SETTLE_SECONDS = 0.25  # from a write to the poll that reports it; other writes go first
 LAST_COUNT = 32_767  # of a watchdog, which a PLC may read as signed
 
 Publish = Callable[[Part, Report, float], None]  # with when it was read, on the monotonic clock
 
 
-class Watch:
+class Watch(ABC):
     """Polls some of a device's parts, and logs each problem as it comes and goes."""
 
     def __init__(
@@ -43,21 +39,15 @@ class Watch:
         self._interpreters = {part: Interpreter(part) for part in parts}
         self._problems: dict[Part, dict[str, str]] = {part: {} for part in parts}
         self._silence: str | None = None
-        self._hurry = asyncio.Event()
+        self._rhythm = Rhythm(clock)
 
     async def run(self) -> None:
         while True:
-            began = time.monotonic()
-            self._hurry.clear()
             await self.poll()
-            period = self._clock.real(self._config.gateway.poll_seconds)
-            with suppress(TimeoutError):
-                async with asyncio.timeout_at(began + period):
-                    await self._hurry.wait()
-                    await asyncio.sleep(self._clock.real(SETTLE_SECONDS))
+            await self._rhythm.wait(self._config.gateway.poll_seconds, SETTLE_SECONDS)
 
-    async def poll(self) -> None:
-        raise NotImplementedError
+    @abstractmethod
+    async def poll(self) -> None: ...
 
     def _understand(self, readings: Readings) -> dict[Part, Understood]:
         if (silence := self._poller.silence) != self._silence:
@@ -108,7 +98,7 @@ class DriveWatch(Watch):
         self._drives = {drive.part: drive for drive in drives}
         self._last: dict[Part, tuple[Report, float]] = {}
         for drive in drives:
-            drive.on_written = self._hurry.set
+            drive.on_written = self._rhythm.hurry
 
     async def poll(self) -> None:
         seqs = {part: drive.seq for part, drive in self._drives.items()}
@@ -140,15 +130,10 @@ class DriveWatch(Watch):
 class WatchdogFeed:
     """One watchdog register, and the drives that stow themselves when it is no longer written."""
 
-    def __init__(self, device: Device, drives: list[Drive], link: Link) -> None:
+    def __init__(self, device: Device, drives: list[Drive], link: Link, clock: PlantClock) -> None:
         self._device, self._drives, self._link = device, drives, link
-        self._started, self._hurry = asyncio.Event(), asyncio.Event()
-
-    def start(self) -> None:
-        self._started.set()
-
-    def hurry(self) -> None:
-        self._hurry.set()
+        self._rhythm = Rhythm(clock)
+        self.hurry = self._rhythm.hurry
 
     def _wanted(self) -> bool:
         """Where no drive takes the order to stow, the watchdog is the way that is left."""
@@ -157,15 +142,12 @@ class WatchdogFeed:
             each.refuses_stow for each in drives
         )
 
-    async def run(self, clock: PlantClock, seconds: float) -> None:
+    async def run(self, seconds: float) -> None:
         part = self._drives[0].part
         point, complaint = part.points["watchdog"], None
         assert isinstance(point.spec, Watchdog)
         fed = 0
-        await self._started.wait()
         while True:
-            self._hurry.clear()
-            began = time.monotonic()
             changing = (fed + 1) % 2 if point.table == "coil" else fed % LAST_COUNT + 1
             value = changing if point.spec.value is None else point.spec.value
             request = wire.write_request(point.table, point.address, [value], part.write_multiple)
@@ -179,6 +161,4 @@ class WatchdogFeed:
                     log.error("write failed", device=str(self._device), key=point.key, reason=complaint)
             except wire.Failure:
                 pass  # the polls report a silent device
-            with suppress(TimeoutError):
-                async with asyncio.timeout_at(began + clock.real(seconds)):
-                    await self._hurry.wait()
+            await self._rhythm.wait(seconds)
