@@ -3,7 +3,16 @@
 import math
 from dataclasses import replace
 
-from sunstep.pointing.records import OFFSET_SPREAD, Aim, Belief, Change, Measurement, Obstacle, ScaRecord, Trust
+from sunstep.pointing.records import (
+    OFFSET_SPREAD,
+    Aim,
+    Belief,
+    Change,
+    Measurement,
+    Obstacle,
+    ScaRecord,
+    Trust,
+)
 from sunstep.times import DAY
 
 SPAN_ERROR = 0.025  # degrees by which even the best span is off: backlash, twist, the model's simplicity
@@ -21,7 +30,9 @@ CHANGE_STANDS = DAY  # how long a sudden change is alarmed
 DISTRUST = 0.35  # share of recent spans with a misfit above which an SCA's sensor is not believed
 MISFIT_SPANS = 8  # over which that share is averaged
 MISFIT_PROBATION = 20  # spans, about a sunny day, since a wrong sensor can fit for hours
-ECHO = 0.35  # share of a change of aim that may come back as a change of the offset: 0 if sound, 1 if another's
+ECHO = (
+    0.35  # share of a change of aim that may come back as a change of the offset: 0 if sound, 1 if another's
+)
 ECHO_PROBATION = 80  # spans, about four sunny days, since the only way to test again is to aim by it
 ECHO_SURPRISE = 2.5  # standard deviations by which the echo must exceed that
 ECHO_SPANS = 20  # over which changes of aim are remembered

@@ -92,7 +92,9 @@ def _judge(span: Span) -> tuple[list[Verdict], Response | None]:
     misses = np.median(errors, axis=1) + offsets_in(fit.values)
     largest = max(abs(misses[sca]) for sca in range(count) if not obstacles[sca])
     allowed = MISFIT + MISFIT_SHARE * largest
-    crosstalk = (CROSSTALK if scene.flow_known else CROSSTALK_WITHOUT_FLOW) * np.sqrt(np.mean(misses.clip(-largest, largest) ** 2))
+    crosstalk = (CROSSTALK if scene.flow_known else CROSSTALK_WITHOUT_FLOW) * np.sqrt(
+        np.mean(misses.clip(-largest, largest) ** 2)
+    )
     misfits = [
         0.0 if obstacle else _misfit(problem, fit, scene.holds[sca], sca, _witness(span, sca))
         for sca, obstacle in enumerate(obstacles)

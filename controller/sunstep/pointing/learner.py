@@ -15,7 +15,13 @@ from sunstep.pointing.records import Aim, LoopRecord, Obstacle, Response, ScaRec
 from sunstep.pointing.spans import Span
 
 AS_CONFIGURED = Aim()
-PRICE_FACTORS = (0.75, 0.87, 1.0, 1.15, 1.33)  # a step goes by the cube root of the price: up to 10% either way
+PRICE_FACTORS = (
+    0.75,
+    0.87,
+    1.0,
+    1.15,
+    1.33,
+)  # a step goes by the cube root of the price: up to 10% either way
 STAGGER_SECONDS = 7200  # after which they are dealt anew, so that all SCAs wear alike
 
 
@@ -127,7 +133,9 @@ class PointingLearner(Recorder):
         belief, aim = record.belief, record.aim
         shift = sca.curve.best_error - record.best_error if belief.spans else 0.0
         if shift:
-            belief = replace(belief, offset=belief.offset + shift, correction=belief.correction + shift, surprises=())
+            belief = replace(
+                belief, offset=belief.offset + shift, correction=belief.correction + shift, surprises=()
+            )
             if aim.offset or aim.angle_term:
                 aim = Aim(*bounded(aim.offset + shift, aim.angle_term))
         record = replace(record, best_error=sca.curve.best_error, belief=belief)

@@ -73,7 +73,9 @@ def set_scene(span: Span) -> Scene:
     else:  # a plant that holds its outlet temperature lets the flow follow the light
         flow = uniform_filter1d(np.maximum(light[0], WEAK_LIGHT) - LOSS, int(600 / TICK), mode="nearest")
     flow = np.maximum(flow / (flow[steady] if steady.any() else flow).mean().clip(1e-9), 0.05)
-    return Scene(clock, sun.angle, holds, np.array(errors), light, flow, steady, bool(dni_known), bool(flow_known))
+    return Scene(
+        clock, sun.angle, holds, np.array(errors), light, flow, steady, bool(dni_known), bool(flow_known)
+    )
 
 
 def net_light(span: Span, scene: Scene, offsets: Floats) -> Floats:

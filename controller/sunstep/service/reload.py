@@ -4,6 +4,7 @@ import asyncio
 from pathlib import Path
 from typing import NamedTuple
 
+from sunstep.config.advice import warnings
 from sunstep.config.load import load_config
 from sunstep.config.model import Config
 from sunstep.control.controller import Controller
@@ -38,7 +39,7 @@ async def serve(path: Path, plant: Plant, stop: asyncio.Event, reload: asyncio.E
     before: Controller | None = None
     trouble: str | None = None
     while not stop.is_set():
-        for warning in plant.field.notes:
+        for warning in (*plant.field.notes, *warnings(*plant)):
             log.warning(warning)
         try:
             async with service(*plant, before) as control:

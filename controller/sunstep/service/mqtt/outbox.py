@@ -9,8 +9,6 @@ from typing import NamedTuple
 from sunstep.service.mqtt.client import Client
 from sunstep.service.mqtt.messages import Message
 
-WORKERS = 1  # tasks that run `Outbox.work`
-
 
 class Priority(IntEnum):
     SAFETY = 0

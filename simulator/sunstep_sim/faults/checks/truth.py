@@ -8,8 +8,8 @@ import numpy as np
 
 from sunstep.physics.field import Sca
 from sunstep_sim.faults.script import Script
-from sunstep_sim.faults.timeline import Timeline, Upset
 from sunstep_sim.faults.storms import OF_COMPUTERS
+from sunstep_sim.faults.timeline import Timeline, Upset
 from sunstep_sim.plant.plant import Plant
 
 IN_FOCUS = 2.0  # degrees from the sun
