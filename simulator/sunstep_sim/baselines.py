@@ -45,12 +45,7 @@ class Day:
 
     def _follow(self, moves: Sequence[Move]) -> Mechanism:
         mechanism = self._scenario.mechanism(self.sca, self.sky.config.field.slew_rate, self.start)
-        overshoot = mechanism.model.overshoot
-        for time, angle, mode in moves:
-            if not overshoot or mode != "track":
-                mechanism.drive_to(angle, mode, time)
-            elif abs(distance := angle - mechanism.motion.angle(time)) > overshoot:
-                mechanism.drive_to(angle - overshoot * math.copysign(1, distance), mode, time)
+        mechanism.drive_through(moves, allowance=mechanism.model.overshoot)
         return mechanism
 
     def motion(self, moves: Sequence[Move]) -> Motion:
@@ -80,7 +75,9 @@ class Day:
         may_move = (times >= opening) & (times <= self._hours[1]) & ~(self._last_reading < gate)
         reach = self._slew_rate * SAMPLE_SECONDS
         angles = _step(self._aim, may_move, step, self.sca.stow_angle, low, high, reach)
-        moves = [Move(float(times[i]), float(angles[i]), "track") for i in np.flatnonzero(~np.isnan(angles))]
+        ordered = ~np.isnan(angles)
+        pairs = zip(times[ordered].tolist(), angles[ordered].tolist(), strict=True)
+        moves = [Move(time, angle, "track") for time, angle in pairs]
         return [*moves, Move(self._hours[1], self.sca.stow_angle, "stow")] if moves else []
 
     def tuned(self, kept: float, gate: float = 0.0) -> tuple[float, list[Move]] | None:

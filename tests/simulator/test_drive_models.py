@@ -1,11 +1,14 @@
 """Imperfect simulated drives, their scripted faults, and the baselines that run on them."""
 
+from dataclasses import astuple
+
 import numpy as np
 import pytest
 
 from sunstep.control.actions import Heartbeat, Setpoint
 from sunstep.control.events import Telemetry, Weather
 from sunstep.physics.field_file import load_field
+from sunstep.planning.day_plan import Move
 from sunstep_sim.baselines import Day
 from sunstep_sim.plant.drive_model import IDEAL, REAL
 from sunstep_sim.plant.plant import Plant
@@ -190,3 +193,19 @@ def test_a_tenth_of_a_degree_tracker_makes_its_steps_on_the_real_drive():
     ideal, real = (day.measure(day.stepped(0.1)) for day in days)
     assert real.wear.moves == pytest.approx(ideal.wear.moves, rel=0.03)
     assert 0.998 < real.kept < ideal.kept
+
+
+@pytest.mark.parametrize(
+    "drive", [IDEAL, REAL, {"overshoot": 0.3, "dead_band": 0.6, "start_delay_seconds": 9}]
+)
+def test_the_baselines_drive_moves_exactly_as_the_plants_does(drive):
+    dice = np.random.default_rng(3)
+    times, angles = T + dice.exponential(15, 400).cumsum(), 50 + dice.normal(0, 1.5, 400).cumsum()
+    moves = list(map(Move, times, angles, dice.choice(["track", "stow", "defocus"], 400)))
+    one_by_one, at_once = (Bench(drive=drive).drive.mechanism for _ in range(2))
+    for time, angle, mode in moves:
+        one_by_one.drive_to(angle, mode, time)
+    at_once.drive_through(moves, allowance=0.0)
+    seconds = np.arange(T, times[-1] + 100)
+    assert at_once.mirror_angles(seconds) == pytest.approx(one_by_one.mirror_angles(seconds), abs=1e-5)
+    assert astuple(at_once.motion.wear) == pytest.approx(astuple(one_by_one.motion.wear))

@@ -1,18 +1,22 @@
 """The moving parts of one simulated SCA: its motor, its encoder, and where its mirrors truly point."""
 
 import math
+from collections.abc import Sequence
 from random import Random
 
 import numpy as np
+from scipy.special import ndtri
 
 from sunstep.arrays import Floats
 from sunstep.physics.field import Sca
+from sunstep.planning.day_plan import Move
 from sunstep_sim.plant.alignment import Alignment
 from sunstep_sim.plant.drive_model import DriveModel
-from sunstep_sim.plant.motion import Motion, on_encoder
+from sunstep_sim.plant.motion import Motion, Wear, on_encoder
+from sunstep_sim.plant.orders import landing, run_orders
 
 ZENITH = 90.0  # degrees
-LEAST_PROGRESS = 0.1  # of the distance: a drive that stops short still gets somewhere
+LUCK_BATCH = 32  # moves whose luck is drawn at once
 SLIP_RATE = 1.0  # degrees a second at which a gust turns a drive
 
 
@@ -29,34 +33,61 @@ class Mechanism:
         self.encoder_slip = 0.0  # degrees by which a fault makes the encoder read high
         self._backlash = max(model.backlash, alignment.backlash)
         # Apart, so that how often a drive is read does not change where it stops.
-        self._move_dice, self._reading_dice = Random(f"moves {seed}"), Random(f"readings {seed}")
+        self._seed, self._reading_dice = seed, Random(f"readings {seed}")
+        self._move_dice = np.random.default_rng(self._reading_dice.getrandbits(64))
+        self._luck: list[list[float]] = []  # of the coming moves, the next one last
         self.sway_phase = self._reading_dice.uniform(0, math.tau)
 
     def drive_to(self, angle: float, mode: str, now: float) -> None:
         """Run the motor until the encoder reads about `angle`."""
-        model, motion, dice = self.model, self.motion, self._move_dice
-        here = motion.angle(now)
-        end = on_encoder(angle, model.encoder_step) - self.encoder_slip
-        distance = abs(end - here)
-        if distance < max(model.dead_band, 1e-9):
-            motion.halt(now)
-            return
-        beyond = model.overshoot + (dice.gauss(0, model.scatter) if model.scatter else 0.0)
-        if model.miss_share and dice.random() < model.miss_share:
-            beyond += dice.uniform(0, model.miss)
-        if beyond:
-            end = here + math.copysign(max(distance + beyond, LEAST_PROGRESS * distance), end - here)
-        rate = self.rate * self.crawl
-        if model.speed_spread:
-            rate *= 1 + dice.uniform(-model.speed_spread, model.speed_spread)
+        model, motion, sca = self.model, self.motion, self.sca
+        if not self._luck:
+            self._luck = self._draw_luck(LUCK_BATCH)[::-1].tolist()
+        beyond, rate = self._luck.pop()
+        target = on_encoder(angle, model.encoder_step) - self.encoder_slip
+        end = landing(motion.angle(now), target, beyond, model.dead_band, sca.min_angle, sca.max_angle)
         delay = model.start_delay_seconds if now >= motion.stops_at else 0.0
-        motion.turn(self._within_limits(end), rate, now, mode, delay)
+        motion.turn(end, rate * self.crawl, now, mode, delay)
+
+    def drive_through(self, moves: Sequence[Move], allowance: float) -> None:
+        """`drive_to` for each of a new drive's moves at once. Tracking moves aim `allowance` degrees short."""
+        if not moves:
+            return
+        model, start = self.model, self.motion.stops_at
+        times, angles, modes = zip(*moves, strict=True)
+        tracking = np.array([mode == "track" for mode in modes])
+        knots, distances = run_orders(
+            (float(start), float(self.motion.angle(start))),
+            (np.array(times, np.float64), np.array(angles, np.float64), allowance * tracking),
+            self._draw_luck(len(moves)),
+            (model.encoder_step, model.dead_band, model.start_delay_seconds),
+            (float(self.sca.min_angle), float(self.sca.max_angle)),
+        )
+        started = distances != 0
+        wear = Wear(
+            moves=int((started & tracking).sum()),
+            starts=int(started.sum()),
+            travel=float(np.abs(np.diff(knots[:, 1])).sum()),
+            reversals=int(np.count_nonzero(np.diff(np.sign(distances[started])))),
+            stows=sum(modes[order] == "stow" for order in np.flatnonzero(started & ~tracking)),
+        )
+        self.motion = Motion.through(knots[:, 0].tolist(), knots[:, 1].tolist(), wear)
+
+    def _draw_luck(self, count: int) -> Floats:
+        """For each of the next moves, the degrees that it runs past its target, and its degrees a second."""
+        model = self.model
+        scatter, misses, miss, speed = self._move_dice.uniform(1e-12, 1, (count, 4)).T
+        beyond = (
+            model.overshoot + model.scatter * ndtri(scatter) + (misses < model.miss_share) * miss * model.miss
+        )
+        return np.column_stack([beyond, self.rate * (1 + model.speed_spread * (2 * speed - 1))])
 
     def feel_gust(self, speed: float, now: float) -> None:
         """A strong gust turns a standing drive, to either side."""
         if self.model.slip and speed >= self.model.slip_wind and now >= self.motion.stops_at:
-            end = self.motion.angle(now) + self._move_dice.choice((-1, 1)) * self.model.slip
-            self.motion.turn(self._within_limits(end), SLIP_RATE, now, None)
+            side = Random(f"gust {self._seed} {now:.0f}").choice((-1, 1))
+            end = self.motion.angle(now) + side * self.model.slip
+            self.motion.turn(min(max(end, self.sca.min_angle), self.sca.max_angle), SLIP_RATE, now, None)
 
     def reading(self, now: float) -> float:
         model, angle = self.model, self.motion.angle(now) + self.encoder_slip
@@ -76,7 +107,9 @@ class Mechanism:
         if self._backlash or self.alignment.cosine:
             angles += self._sag(angles)
         if amplitude := model.sway * model.sway_share:
-            angles += amplitude * np.sin(math.tau * (times / model.sway_seconds % 1) + self.sway_phase)
+            cycles = times / model.sway_seconds
+            phases = math.tau * (cycles - np.floor(cycles)) + self.sway_phase
+            angles += amplitude * np.sin(phases.astype(np.float32))  # several times quicker than in doubles
         return angles
 
     def course(self) -> tuple[float, float, float, float]:
@@ -90,6 +123,3 @@ class Mechanism:
         """The part of the offset that depends on the angle."""
         sag: Floats = self._backlash * np.sign(angles - ZENITH)
         return sag + self.alignment.cosine * np.cos(np.radians(angles)) if self.alignment.cosine else sag
-
-    def _within_limits(self, angle: float) -> float:
-        return min(max(angle, self.sca.min_angle), self.sca.max_angle)

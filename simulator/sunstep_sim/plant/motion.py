@@ -32,6 +32,12 @@ class Motion:
         self._heading = 0.0
         self.before_change: Callable[[float], None] | None = None  # told the time of each halt or turn
 
+    @classmethod
+    def through(cls, times: list[float], angles: list[float], wear: Wear) -> Self:
+        motion = cls(angles[0], times[0])
+        motion._times, motion._angles, motion.wear = times, angles, wear
+        return motion
+
     @property
     def stops_at(self) -> float:
         return self._times[-1]
