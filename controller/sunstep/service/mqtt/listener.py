@@ -28,9 +28,9 @@ from sunstep.service.mqtt.plant_time import simulation_clock
 from sunstep.service.mqtt.topics import Topics
 
 MAX_REASONS = 30  # the rest are counted under the last
-# What controllers and simulated plants publish, below the site's root.
+# What controllers, gateways and simulated plants publish, below the site's root.
 _OUTPUT = re.compile(
-    r"(shadow|standby|status|heartbeat|clock)(/.*)?|rejected|command/reply|sca/[^/]+/(setpoint|plan)"
+    r"(shadow|standby|gateway|status|heartbeat|clock)(/.*)?|rejected|command/reply|sca/[^/]+/(setpoint|plan)"
 )
 _PARTICULARS = re.compile(r"'[^']*'|(?<!\[)[-+]?\d[\d.,]*")  # what differs between refusals of one cause
 
