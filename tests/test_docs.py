@@ -24,6 +24,7 @@ REFERENCES = {
     "inputs": "input-mapping.md",
     "gateway": "gateway.md",
     "pointing": "pointing.md",
+    "table": "input-files.md",
 }
 
 

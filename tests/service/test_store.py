@@ -96,6 +96,7 @@ def test_all_that_is_written_is_read_back(path):
     memory = Store(path).load()
     assert_whole(memory)
     assert memory.scas["sca-2"].loop == "L2"
+    assert rows(path, "SELECT memory->>'tracking_moves' FROM sca WHERE id = 'sca-1'") == [(900,)]
 
 
 def test_a_file_of_format_version_1_opens_whole(path):

@@ -6,6 +6,7 @@ import sqlite3
 import time
 from collections.abc import Sequence
 from contextlib import closing, suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from pydantic import TypeAdapter
 
 from sunstep.config.model import Config
 from sunstep.control.actions import Entry
-from sunstep.control.memory import FieldMemory, HoldsMemory, Memory, ScaMemory
+from sunstep.control.memory import FieldMemory, HoldsMemory, Memory, MoveCounts, ScaMemory
 from sunstep.errors import InputError
 from sunstep.forecast.series import DniSeries, Forecast
 from sunstep.pointing import LoopRecord
@@ -34,7 +35,7 @@ CREATE TABLE forecast (issued_at REAL NOT NULL, arrays INTEGER NOT NULL, series 
 CREATE TABLE log (id INTEGER PRIMARY KEY, time REAL NOT NULL, kind TEXT NOT NULL, text TEXT NOT NULL);
 CREATE INDEX log_by_kind ON log (kind = 'command', id);
 """
-_SCA = TypeAdapter(ScaMemory)
+_SCA, _COUNTS = TypeAdapter(ScaMemory), TypeAdapter(MoveCounts)
 _PLANT = TypeAdapter(FieldMemory)
 _HOLDS = TypeAdapter(HoldsMemory)
 _POINTING = TypeAdapter(LoopRecord)
@@ -166,7 +167,7 @@ class Store:
             ]
             self._must_upgrade = True
         else:
-            memory = Memory({id: _SCA.validate_json(text) for id, text in scas})
+            memory = Memory({id: _read_sca(text) for id, text in scas})
             memory.plant = _PLANT.validate_json(plant) if plant else None
             memory.holds = _HOLDS.validate_json(holds) if (holds := row("holds")) else None
             loops = database.execute("SELECT loop, memory FROM pointing")
@@ -180,7 +181,7 @@ class Store:
 
     def _insert(self, database: sqlite3.Connection, memory: Memory) -> None:
         with database:
-            rows = [(id, _SCA.dump_json(sca).decode()) for id, sca in memory.scas.items()]
+            rows = [(id, _sca_json(sca)) for id, sca in memory.scas.items()]
             database.executemany("REPLACE INTO sca VALUES (?, ?)", rows)
             rows = [(loop, _POINTING.dump_json(record).decode()) for loop, record in memory.pointing.items()]
             database.executemany("REPLACE INTO pointing VALUES (?, ?)", rows)
@@ -202,6 +203,15 @@ class Store:
                 database.executemany("INSERT INTO log (time, kind, text) VALUES (?, ?, ?)", entries)
                 for commands in {entry.kind == "command" for entry in self._entries}:
                     database.execute(_TRIM_LOG, {"commands": commands, "kept": LOG_ENTRIES})
+
+
+def _sca_json(sca: ScaMemory) -> str:
+    """The counts lie at the top level, where people's queries look for them."""
+    return (_COUNTS.dump_json(sca.counts)[:-1] + b"," + _SCA.dump_json(sca, exclude={"counts"})[1:]).decode()
+
+
+def _read_sca(text: str) -> ScaMemory:
+    return replace(_SCA.validate_json(text), counts=_COUNTS.validate_json(text))
 
 
 def _newest(entries: list[Entry]) -> list[Entry]:
