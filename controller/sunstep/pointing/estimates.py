@@ -7,21 +7,30 @@ import numpy as np
 
 from sunstep.physics.field import Sca
 from sunstep.pointing.beliefs import CONFIRMING_SPANS, NINETY, SETTLED_SPANS, spread
-from sunstep.pointing.records import Aim, Obstacle, ScaRecord
+from sunstep.pointing.records import LONGEST_LOOP, Aim, Obstacle, ScaRecord
 
 LEARNED = 0.1  # degrees either side; an estimate with a narrower 90% interval is called learned
 _COSINES = np.cos(np.radians(np.linspace(20, 160, 15)))  # of the angles at which most heat is collected
 
-_ADVICE = {
-    Obstacle.NO_TEMPERATURE: "its temperature is no longer reported",
-    Obstacle.IMPLAUSIBLE: "its temperature is far from what the fluid can have; check the sensor and its wiring",
-    Obstacle.FROZEN: "its temperature does not change while it tracks in sun; check the sensor",
-    Obstacle.NOISY: "its temperature is far noisier than the others of its loop; check the sensor's wiring",
-    Obstacle.OUT_OF_ORDER: "the temperatures do not rise along its loop; check for swapped sensors, and that "
+_REASONS = {
+    Obstacle.NO_TEMPERATURE: "no temperature is reported",
+    Obstacle.IMPLAUSIBLE: "the temperature is far from what the fluid can have; check the sensor and its wiring",
+    Obstacle.FROZEN: "the temperature does not change while tracking in sun; check the sensor",
+    Obstacle.NOISY: "the temperature is far noisier than the others of its loop; check the sensor's wiring",
+    Obstacle.OUT_OF_ORDER: "the temperatures do not rise along the loop; check for swapped sensors, and that "
     "the SCA table lists the loop in the order of the flow",
-    Obstacle.MISFIT: "its temperature does not follow its moves; check that this sensor and its neighbours "
+    Obstacle.MISFIT: "the temperature does not follow the moves; check that this sensor and its neighbours "
     "belong to these SCAs, and pointing.sensor_position",
+    Obstacle.NO_HEAT: "little heat is added while the angle is in focus; check the encoder and the mirrors",
+    Obstacle.LONG_LOOP: f"the loop has more than {LONGEST_LOOP} SCAs; give the SCA table a loop column",
+    Obstacle.SHORT_STEPS: "the steps are too short to leave a ripple in the temperature, as those of a 0.1° "
+    "tracker are; it takes steps of 0.3° or more",
+    Obstacle.FEW_REPORTS: "there are too few readings; it takes an angle and a temperature at least once a minute",
+    Obstacle.NOT_TRACKING: "the angle does not follow the sun; if it should, check the clock, the time zone and "
+    "that 90° is the zenith",
+    Obstacle.NO_SUN: "there have been no ten minutes of steady sun that heated the loop",
 }
+_BAD_SENSOR = (Obstacle.IMPLAUSIBLE, Obstacle.FROZEN, Obstacle.NOISY, Obstacle.OUT_OF_ORDER, Obstacle.MISFIT)
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,16 +84,21 @@ def estimate_of(sca: Sca, record: ScaRecord, aim: Aim) -> Estimate:
 def trouble_of(record: ScaRecord) -> Trouble | None:
     obstacle = _standing_obstacle(record)
     if obstacle is Obstacle.NO_HEAT:
-        return Trouble(
-            "pointing_changed", "it adds little heat while it reports being in focus; check its encoder"
-        )
+        return Trouble("pointing_changed", _REASONS[obstacle])
     if record.change:
-        text = f"its pointing changed by {record.change.degrees:+.2f}° and is being learned again; check its encoder"
+        text = f"the pointing changed by {record.change.degrees:+.2f}° and is being learned again; check the encoder"
         return Trouble("pointing_changed", text)
     # An SCA that never had a sensor is no trouble.
-    if obstacle in _ADVICE and (obstacle is not Obstacle.NO_TEMPERATURE or record.belief.spans):
-        return Trouble("temperature_sensor", _ADVICE[obstacle])
+    if obstacle and (
+        obstacle in _BAD_SENSOR or (obstacle is Obstacle.NO_TEMPERATURE and record.belief.spans)
+    ):
+        return Trouble("temperature_sensor", _REASONS[obstacle])
     return None
+
+
+def why_unknown(state: str) -> str:
+    """For an estimate that has no figures."""
+    return next((text for obstacle, text in _REASONS.items() if obstacle == state), _REASONS[Obstacle.NO_SUN])
 
 
 def _standing_obstacle(record: ScaRecord) -> Obstacle | None:

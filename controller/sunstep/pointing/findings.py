@@ -5,14 +5,16 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from sunstep.arrays import Floats
 from sunstep.pointing.beliefs import MAX_AIM
 from sunstep.pointing.fit import Fit, Problem, gains_in, offsets_in, solve
 from sunstep.pointing.heat import INERTIA, SHARED, TICK, LoopModel, residuals
 from sunstep.pointing.holds import Holds, _partition
-from sunstep.pointing.records import LoopRecord, Measurement, Obstacle, Response, Trait
+from sunstep.pointing.records import LONGEST_LOOP, LoopRecord, Measurement, Obstacle, Response, Trait
 from sunstep.pointing.scene import (
+    LEAST_STEADY,
     WOBBLE,
     Scene,
     heating_rate,
@@ -24,14 +26,14 @@ from sunstep.pointing.scene import (
 from sunstep.pointing.sensors import BIAS, FEWEST_READINGS, NOISY, noise_of, odd_ones_out, plausible, screen
 from sunstep.pointing.spans import Readings, Span
 
-LONGEST_LOOP = 24  # SCAs; a longer one is a table without its `loop` column
-LEAST_STEADY = 600.0  # seconds of steady sun in a span
 LEAST_SWEEP = 0.25  # degrees that the sun must drift between moves to leave a ripple
 OFF_TRACK = 0.35  # degrees from where it should point, beyond which an SCA is being defocused
 NEAR_INLET = 0.2  # a sensor this near an SCA's inlet sees too little of it, and the next one is used
 TRANSITS = (3.0, 600.0)  # seconds; the least and most in which heat can pass an SCA of a working loop
 UNSURE_INERTIA = 0.2  # while its spread is above this, the fit is tried from several inertias
 DIM = -0.12  # the logarithm of a gain below which an SCA may be far out of focus instead of dirty
+DARK_GAIN = -0.5  # and below which it adds too little heat to be in focus
+SWEEP_SECONDS = 300.0  # over which the error between moves averages out
 FAR_OFFSET = 1.1  # degrees from which the fit of a dim SCA is tried again
 LOST = 1.6  # degrees of miss at which too little light is left to learn from
 MISFIT = 0.07  # degrees: the most ripple in time with the moves that may be left unexplained
@@ -76,7 +78,7 @@ def _judge(span: Span) -> tuple[list[Verdict], Response | None]:
     scene = set_scene(span)
     if scene.steady.sum() * TICK < LEAST_STEADY:
         return [Obstacle.NO_SUN] * count, None
-    cosine = math.cos(math.radians(scene.sun_angle[scene.steady].mean()))
+    cosine = math.cos(math.radians(scene.angle))
     offsets = np.array([sca.belief.offset + sca.belief.angle_term * cosine for sca in span.known.scas])
     sensors, faults = _sensors(span, scene)
     obstacles = [_idleness(span, scene, sca) or faults[sca] for sca in range(count)]
@@ -88,36 +90,43 @@ def _judge(span: Span) -> tuple[list[Verdict], Response | None]:
 
     problem = pose(span, scene, sensors, offsets, transits)
     fit = _best_fit(span, problem)
-    errors = scene.errors[:, scene.steady, 0]
-    misses = np.median(errors, axis=1) + offsets_in(fit.values)
-    largest = max(abs(misses[sca]) for sca in range(count) if not obstacles[sca])
-    allowed = MISFIT + MISFIT_SHARE * largest
-    crosstalk = (CROSSTALK if scene.flow_known else CROSSTALK_WITHOUT_FLOW) * np.sqrt(
-        np.mean(misses.clip(-largest, largest) ** 2)
-    )
+    verdicts = _verdicts(span, scene, problem, fit, obstacles)
+    sound = Obstacle.MISFIT not in verdicts and any(isinstance(each, Measurement) for each in verdicts)
+    return verdicts, _refined(span.known.response, scene, problem, fit) if sound else None
+
+
+def _verdicts(
+    span: Span, scene: Scene, problem: Problem, fit: Fit, obstacles: list[Obstacle | None]
+) -> list[Verdict]:
+    offsets = offsets_in(fit.values)
+    errors = uniform_filter1d(scene.errors[:, :, 0], int(SWEEP_SECONDS / TICK))[:, scene.steady]
+    usual = np.median(errors, axis=1)
+    # By SCA: how far out of focus it was for a good part of the span. Beyond FAR_OFFSET the ripple fades again.
+    misses = np.quantile(np.abs(errors + offsets[:, None]), 0.8, axis=1).clip(max=FAR_OFFSET)
+    rippling = misses * (np.abs(usual + offsets) < LOST)
+    crosstalk = (CROSSTALK if scene.flow_known else CROSSTALK_WITHOUT_FLOW) * math.sqrt(np.mean(rippling**2))
     misfits = [
         0.0 if obstacle else _misfit(problem, fit, scene.holds[sca], sca, _witness(span, sca))
         for sca, obstacle in enumerate(obstacles)
     ]
-    verdicts: list[Verdict] = []
-    for sca, obstacle in enumerate(obstacles):
-        # A sensor that belongs elsewhere also spoils the prediction for the next one.
+
+    def verdict(sca: int) -> Verdict:
+        offset, error, variance = float(offsets[sca]), float(usual[sca]), float(fit.variances[SHARED + sca])
+        aim = span.known.scas[sca].aim.at(scene.angle)
+        if min(abs(error), abs(error + aim), abs(error + offset)) > OFF_TRACK:
+            return Obstacle.NOT_TRACKING
+        if abs(error + offset) > LOST or gains_in(fit.values)[sca] < DARK_GAIN:
+            return Obstacle.NO_HEAT
+        if not variance < VAGUE**2:
+            return Obstacle.NO_SUN
+        # A sensor that belongs elsewhere may fit by chance, but it spoils the fit of its neighbours.
         misfit = max(misfits[max(sca - 1, 0) : sca + 2])
-        variance = float(fit.variances[SHARED + sca]) + misfit**2
-        if obstacle:
-            verdicts.append(obstacle)
-        elif abs(misses[sca]) > LOST or gains_in(fit.values)[sca] < 4 * DIM:
-            verdicts.append(Obstacle.NO_HEAT)
-        elif not fit.variances[SHARED + sca] < VAGUE**2:
-            verdicts.append(Obstacle.NO_SUN)
-        elif misfit > allowed:
-            verdicts.append(Obstacle.MISFIT)
-        else:
-            offset = float(offsets_in(fit.values)[sca])
-            bias = math.hypot(SCALE_ERROR * misses[sca], crosstalk)
-            verdicts.append(Measurement(cosine, offset, variance, bias, offset - float(misses[sca])))
-    sound = Obstacle.MISFIT not in verdicts and any(isinstance(each, Measurement) for each in verdicts)
-    return verdicts, _refined(span.known.response, scene, problem, fit) if sound else None
+        if misfit > MISFIT + MISFIT_SHARE * rippling.max():
+            return Obstacle.MISFIT
+        bias = math.hypot(SCALE_ERROR * misses[sca], crosstalk)
+        return Measurement(math.cos(math.radians(scene.angle)), offset, variance + misfit**2, bias, -error)
+
+    return [obstacle or verdict(sca) for sca, obstacle in enumerate(obstacles)]
 
 
 def _witness(span: Span, sca: int) -> float:

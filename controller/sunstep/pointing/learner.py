@@ -75,10 +75,10 @@ class PointingLearner(Recorder):
 
     def due(self, now: float) -> Span | None:
         """The next span that has ended, if it saw daylight."""
-        return self.next_span(now, self._record)
+        return self.next_span(now, self.record)
 
     def accept(self, findings: Findings) -> Learned:
-        before = self._record(findings.known.loop)
+        before = self.record(findings.known.loop)
         scas = []
         for record, known, verdict in zip(before.scas, findings.known.scas, findings.verdicts, strict=True):
             if record == known:  # otherwise it was reset or handed over meanwhile
@@ -115,12 +115,12 @@ class PointingLearner(Recorder):
                     found[old.id] = self._carried_over(old, sca)
         records = []
         for loop in dict.fromkeys(self._scas[id].loop for id in found):
-            before = self._record(loop)
+            before = self.record(loop)
             scas = tuple(found.get(sca.id, sca) for sca in before.scas)
             records.append(LoopRecord(loop, scas, responses.get(loop, before.response)))
         return self._keep(records)
 
-    def _record(self, loop: str) -> LoopRecord:
+    def record(self, loop: str) -> LoopRecord:
         return self._records.get(loop) or LoopRecord(loop, tuple(map(self._blank, self.layouts[loop].scas)))
 
     def _blank(self, sca: Sca) -> ScaRecord:

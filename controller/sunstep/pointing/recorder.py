@@ -102,14 +102,14 @@ class Recorder:
         if self._ends and now >= self._sunshine.wake:
             watched = list(self._starts)[:: math.ceil(len(self._starts) / WATCHED_LOOPS)]
             temperatures = {loop: self._temperatures(loop, now) for loop in watched}
-            self._sunshine.look(now, temperatures, lambda: self._sun_is_up(now))
+            self._sunshine.look(now, temperatures, lambda: self.sun_is_up(now))
         while self._ends and self._ends[0][0] <= now:
             loop = self._ends[0][1]
             heapq.heapreplace(self._ends, (self._next_end(loop, now), loop))
             layout, start = self.layouts[loop], self._starts[loop]
             self._starts[loop] = now
             reports = tuple(self._reports[sca.id].take(now) for sca in layout.scas)
-            if now - start > 2 * SPAN or not self._sun_is_up((start + now) / 2):
+            if now - start > 2 * SPAN or not self.sun_is_up((start + now) / 2):
                 continue
             own, common = self._fluids[loop], self._fluids[None]
             return Span(
@@ -145,6 +145,6 @@ class Recorder:
             *(buffer.temperature if now - buffer.heard < STALE else math.nan for buffer in own),
         ]
 
-    def _sun_is_up(self, time: float) -> bool:
+    def sun_is_up(self, time: float) -> bool:
         track = self._sun.day(self._sun.day_of(time))
         return bool(np.interp(time, track.times, track.elevation) > LOW_SUN)

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from enum import StrEnum
 
+LONGEST_LOOP = 24  # SCAs; a longer one is a table without its `loop` column
 OFFSET_SPREAD = 0.4  # degrees, one standard deviation: what an offset may be before there is any evidence
 ANGLE_TERM_SPREAD = 0.15  # degrees, likewise
 

@@ -18,6 +18,7 @@ DARK = 50.0  # W/m² of DNI
 WEAK_LIGHT = 0.2  # of FULL_SUN, usable; below it the losses swamp the ripple
 UNSTEADY = 0.12  # share by which the DNI or the flow may change within STEADY_SECONDS
 STEADY_SECONDS = 240.0
+LEAST_STEADY = 600.0  # seconds of steady sun that a span needs
 SETTLING = 150.0  # seconds at a span's start in which the model has not caught up
 RIPPLE_SECONDS, TREND_SECONDS = 40.0, 300.0  # what changes more slowly than this is not ripple
 HEAT_CAPACITY = 1.65e6  # J/K for a metre of receiver, over its diameter squared: oil in a steel tube
@@ -40,6 +41,11 @@ class Scene:
     steady: Bools  # by tick: bright, and all inputs known and calm
     dni_known: bool
     flow_known: bool
+
+    @property
+    def angle(self) -> float:
+        """The sun's, in the middle of the steady time."""
+        return float(self.sun_angle[self.steady].mean())
 
 
 def set_scene(span: Span) -> Scene:
