@@ -161,16 +161,16 @@ def _light(curve: Floats, step: float, phase: int, window: Window) -> _Light:
     samples = np.zeros((parts + 2, cells + LANES))
     for part in range(parts + 2):
         for cell in range(cells):
-            position = (cell + part / parts) * (step / STEP)
+            position = (cell + part * (1 / parts)) * (step / STEP)
             below = int(position)
             if below < len(curve) - 1:
                 samples[part, cell] = curve[below] + (position - below) * (curve[below + 1] - curve[below])
     light = _Light(samples, np.empty(rows, np.int64), np.empty(rows), np.empty(rows))
     for row in range(rows):
-        edge = window.sun_angle[row] / step + phase / parts
+        edge = window.sun_angle[row] * (1 / step) + phase / parts
         light.first[row] = math.ceil(edge)
         light.part[row] = (light.first[row] - edge) * parts
-        light.energy[row] = window.power[row] * (window.edges[row + 1] - window.edges[row]) / HOUR
+        light.energy[row] = window.power[row] * (window.edges[row + 1] - window.edges[row]) * (1 / HOUR)
     return light
 
 
@@ -199,10 +199,11 @@ def _table(light: _Light, shared: Task, step: float, fence: Floats) -> tuple[Tab
 def _weigh(table: Table, light: _Light, shared: Task, count: int) -> None:
     """Write the weights of the first `count` rows."""
     cells, samples, stride = table.cells, light.samples, light.samples.shape[1]
+    track_from, track_to = shared.track_from, shared.track_to
     for row in range(count):
         low, high, at, first = table.low[row], table.high[row], table.at[row], light.first[row]
-        begin = min(max(low, first, shared.track_from), high)
-        end = max(min(high, first + stride - LANES, shared.track_to + 1), begin)
+        begin = min(max(low, first, track_from), high)
+        end = max(min(high, first + stride - LANES, track_to + 1), begin)
         part = int(light.part[row])
         upper = light.energy[row] * (light.part[row] - part)
         lower = light.energy[row] - upper
@@ -217,15 +218,12 @@ def _weigh(table: Table, light: _Light, shared: Task, count: int) -> None:
 
 
 @compiled
-def travel_seconds(task: Task, columns: int) -> float:
-    """How long a move of this many columns collects nothing."""
-    return float((abs(columns) * task.angle_step - IN_REACH) / task.slew_rate)
-
-
-@compiled
-def share_reached(travel: float, edges: Floats, row: int) -> float:
-    """The share of a row that is left when a drive that starts now has travelled for this long."""
-    return float(min(max((edges[row + 1] - edges[0] - travel) / (edges[row + 1] - edges[row]), 0.0), 1.0))
+def share_reached(task: Task, columns: int, begin: float, end: float) -> float:
+    """The share of a row, given in seconds from now, that is left after a move of this many columns."""
+    to_go = abs(columns) * task.angle_step - IN_REACH
+    if to_go <= begin * task.slew_rate:
+        return 1.0
+    return float(max(end - to_go / task.slew_rate, 0.0) / (end - begin))
 
 
 @compiled
@@ -245,8 +243,9 @@ def _discount(table: Table, task: Task, start: int, edges: Floats, count: int) -
     """Keep of each cell only what is collected after the drive could have got there."""
     cells = table.cells
     for row in range(count):
+        begin, end = edges[row] - edges[0], edges[row + 1] - edges[0]
         for column in range(table.low[row], table.high[row]):
-            cells[table.at[row] + column] *= share_reached(travel_seconds(task, column - start), edges, row)
+            cells[table.at[row] + column] *= share_reached(task, column - start, begin, end)
 
 
 @compiled

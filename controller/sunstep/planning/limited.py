@@ -10,7 +10,7 @@ from sunstep.arrays import Bools, Floats, Ints, compiled
 from sunstep.physics.acceptance import STEP, Acceptance
 from sunstep.physics.grid import Columns, power_strip
 from sunstep.planning import ceiling
-from sunstep.planning.batch import ROUNDING, share_reached, time_moves, travel_seconds
+from sunstep.planning.batch import ROUNDING, share_reached, time_moves
 from sunstep.planning.problem import IN_REACH, Task, Window, WorstSun
 from sunstep.planning.window import Allowance, solve_window
 from sunstep.solver import Infeasible, Plan
@@ -127,7 +127,7 @@ class LimitedTask:
         rows = np.flatnonzero(np.diff(plan.columns, prepend=self._start)).tolist()
         if side and self._may_stay < min(rows, default=len(plan.columns)):
             rows.insert(0, self._may_stay)
-        here = (task["angle"] - self._columns.first) / step
+        here = (float(task["angle"]) - self._columns.first) / step
         moves: list[tuple[int, int]] = []
         for row, until in zip(rows, [*rows[1:], len(plan.columns)], strict=False):
             column = int(plan.columns[row])
@@ -153,10 +153,10 @@ class LimitedTask:
 def _discount(first: Ints, weights: Floats, edges: Floats, task: Task, start: int, side: int) -> None:
     """Keep of each cell only what is collected within the tracking range, after the drive could have got there."""
     for row in range(len(first)):
+        begin, end = edges[row] - edges[0], edges[row + 1] - edges[0]
         for cell in range(weights.shape[1]):
             column = first[row] + cell
-            travel = travel_seconds(task, column - start)
             if column != start and not task.track_from <= column <= task.track_to:
                 weights[row, cell] = min(weights[row, cell], 0.0)
-            elif not side and travel > edges[row] - edges[0]:
-                weights[row, cell] *= share_reached(travel, edges, row)
+            elif not side:
+                weights[row, cell] *= share_reached(task, column - start, begin, end)

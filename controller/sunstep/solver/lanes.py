@@ -167,3 +167,11 @@ def above(a: Lanes, b: Lanes) -> int:
 def at_least(a: Lanes, b: Lanes) -> int:
     """A bit per lane, lane 0 lowest, set where a >= b or either is NaN."""
     raise NotImplementedError
+
+
+@_instruction(
+    types.int64, lambda builder, bits: builder.zext(builder.cttz(bits, ir.IntType(1)(0)), ir.IntType(64))
+)
+def lowest_bit(bits: int) -> int:
+    """The first lane that is set in a result of `above` or `at_least`."""
+    raise NotImplementedError
