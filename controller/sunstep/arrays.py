@@ -27,3 +27,10 @@ def compiled(function: Function) -> Function:
     with suppress(RuntimeError, OSError):  # a read-only install with no home folder compiles at every start
         kernel._cache = KernelCache(function)
     return cast(Function, kernel)
+
+
+def kernel_part(function: Function) -> Function:
+    """For a function that only `compiled` ones call. It is compiled into them, which saves seconds at first start."""
+    from numba.extending import register_jitable
+
+    return cast(Function, register_jitable(no_cfunc_wrapper=True, error_model="numpy")(function))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sunstep.arrays import Floats, Ints, compiled
+from sunstep.arrays import Floats, Ints, compiled, kernel_part
 from sunstep.physics.acceptance import STEP
 from sunstep.planning import ceiling
 from sunstep.planning.ceiling import ENCODER_DOUBT, choose_side, find_fence, first_target_fence, rows_at_start
@@ -49,12 +49,12 @@ class _Light(NamedTuple):
     energy: Floats  # by row: Wh/m² in focus
 
 
-@compiled
+@kernel_part
 def _parts(step: float) -> int:
     return math.ceil(step / STEP - ROUNDING)
 
 
-@compiled
+@kernel_part
 def _shift(task: Task) -> tuple[int, int]:
     """The drive's column of the curve's column 0, and the phase."""
     parts = _parts(task.angle_step)
@@ -154,7 +154,7 @@ def time_moves(task: Task, side: int, edges: Floats, rows: Ints, angles: Floats,
         angles[move] = angle = math.floor(angles[move] * 1e6 + 0.5) / 1e6
 
 
-@compiled
+@kernel_part
 def _light(curve: Floats, step: float, phase: int, window: Window) -> _Light:
     parts, rows = _parts(step), len(window.power)
     cells = int((len(curve) - 1) * STEP / step + ROUNDING) + 1
@@ -174,7 +174,7 @@ def _light(curve: Floats, step: float, phase: int, window: Window) -> _Light:
     return light
 
 
-@compiled
+@kernel_part
 def _table(light: _Light, shared: Task, step: float, fence: Floats) -> tuple[Table, int]:
     """A table for the columns that may be worth holding, and the number of rows up to the last fenced one."""
     rows, side, fenced_rows = len(fence), shared.side, 0
@@ -195,7 +195,7 @@ def _table(light: _Light, shared: Task, step: float, fence: Floats) -> tuple[Tab
     return new_table(low, high, last_safe, side), fenced_rows
 
 
-@compiled
+@kernel_part
 def _weigh(table: Table, light: _Light, shared: Task, count: int) -> None:
     """Write the weights of the first `count` rows."""
     cells, samples, stride = table.cells, light.samples, light.samples.shape[1]
@@ -217,7 +217,7 @@ def _weigh(table: Table, light: _Light, shared: Task, count: int) -> None:
             store_from(cells, at + column, spread(0.0))
 
 
-@compiled
+@kernel_part
 def share_reached(task: Task, columns: int, begin: float, end: float) -> float:
     """The share of a row, given in seconds from now, that is left after a move of this many columns."""
     to_go = abs(columns) * task.angle_step - IN_REACH
@@ -226,7 +226,7 @@ def share_reached(task: Task, columns: int, begin: float, end: float) -> float:
     return float(max(end - to_go / task.slew_rate, 0.0) / (end - begin))
 
 
-@compiled
+@kernel_part
 def _rows_out_of_reach(table: Table, task: Task, start: int, edges: Floats) -> int:
     """The number of rows up to the last that has a cell which the drive cannot reach in time."""
     low, high = table.low, table.high
@@ -238,7 +238,7 @@ def _rows_out_of_reach(table: Table, task: Task, start: int, edges: Floats) -> i
     return 0
 
 
-@compiled
+@kernel_part
 def _discount(table: Table, task: Task, start: int, edges: Floats, count: int) -> None:
     """Keep of each cell only what is collected after the drive could have got there."""
     cells = table.cells
@@ -248,7 +248,7 @@ def _discount(table: Table, task: Task, start: int, edges: Floats, count: int) -
             cells[table.at[row] + column] *= share_reached(task, column - start, begin, end)
 
 
-@compiled
+@kernel_part
 def _first_move(
     table: Table, rules: Rules, light: _Light, task: Task, start: int, fence: Floats, edges: Floats
 ) -> tuple[int, int]:

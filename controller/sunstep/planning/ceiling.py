@@ -7,7 +7,7 @@ A place is safe in a row when side × place >= that row's fence.
 
 import numpy as np
 
-from sunstep.arrays import Floats, compiled
+from sunstep.arrays import Floats, compiled, kernel_part
 from sunstep.physics.acceptance import STEP
 from sunstep.planning.problem import Task, Window, WorstSun
 
@@ -65,7 +65,7 @@ def find_fence(curve: Floats, ceiling: float, side: int, worst: WorstSun) -> Flo
     return fence
 
 
-@compiled
+@kernel_part
 def is_receding(fence: Floats, row: int) -> bool:
     """Whether the danger is moving away from an SCA that stands still."""
     return bool(row + 1 < len(fence) and fence[row + 1] < fence[row])
@@ -88,10 +88,10 @@ def rows_at_start(task: Task, side: int, fence: Floats) -> int:
     return len(fence)
 
 
-@compiled
+@kernel_part
 def least_move(task: Task, side: int) -> float:
     """Degrees. Under a ceiling, a move must gain ground even if it falls short by the whole doubt."""
-    return float(max(task.least_move, task.doubt + task.angle_step) if side else task.least_move)
+    return float(max(task["least_move"], task["doubt"] + task["angle_step"] if side else 0.0))
 
 
 @compiled

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sunstep.arrays import Floats, Ints, compiled
+from sunstep.arrays import Floats, Ints, compiled, kernel_part
 from sunstep.solver.plan import Infeasible, Plan
 from sunstep.solver.spans import CELLS, HIGH, LOW, NO_START, ROW, cells_in, columns_in, find_spans, weight_at
 from sunstep.solver.strip import Strip
@@ -51,12 +51,12 @@ def _obstacle(strip: Strip, row: int, lower: float, upper: float) -> str:
     return f"its weights jump over the range from {lower:g} to {upper:g}"
 
 
-@compiled
+@kernel_part
 def _beats(a: Score, b: Score) -> bool:
     return a[0] > b[0] or (a[0] == b[0] and a[1] > b[1])
 
 
-@compiled
+@kernel_part
 def _holding(score: Score, weight: float, lower: float, upper: float) -> Score:
     return (score[0], score[1] + weight) if lower <= weight <= upper and weight >= 0 else _BLOCKED
 

@@ -8,8 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sunstep.arrays import Floats, Ints, compiled
-from sunstep.solver.lanes import LANES, at_least, larger, largest, load_from, lowest_bit, plus, spread, store_from
+from sunstep.arrays import Floats, Ints, kernel_part
+from sunstep.solver.lanes import (
+    LANES,
+    at_least,
+    larger,
+    largest,
+    load_from,
+    lowest_bit,
+    plus,
+    spread,
+    store_from,
+)
 
 FAR = 2**40  # a column beyond every grid
 NOWHERE = -FAR
@@ -38,7 +48,7 @@ class Table(NamedTuple):
     scratch: int  # where `cells` has room for one more row
 
 
-@compiled
+@kernel_part
 def new_table(low: Ints, high: Ints, fence: Ints, side: int) -> Table:
     """`low` and `high` bound each row's light, with `FAR` and `NOWHERE` in a dark row. They become the spans.
 
@@ -73,7 +83,7 @@ def new_table(low: Ints, high: Ints, fence: Ints, side: int) -> Table:
     return Table(low, high, at, cells, np.empty(rows), np.empty(rows), size)
 
 
-@compiled
+@kernel_part
 def solve_rows(table: Table, rules: Rules, count: int) -> None:
     """Turn the weights of the first `count` rows into earnings. The later rows must be solved already."""
     low, high, at, cells, best, idle, scratch = table
@@ -130,7 +140,7 @@ def solve_rows(table: Table, rules: Rules, count: int) -> None:
         best[row] = largest(most)
 
 
-@compiled
+@kernel_part
 def _add_allowed_moves(
     cells: Floats,
     rules: Rules,
@@ -160,7 +170,7 @@ def _add_allowed_moves(
         cells[np.uint64(scratch + cell)] = max(cells[np.uint64(scratch + cell)], most - rules.price)
 
 
-@compiled
+@kernel_part
 def _top(cells: Floats, at: int, column: int, best: float) -> int:
     """The first column from this one on whose cell holds `best`. There must be one."""
     while not at_least(load_from(cells, at + column), spread(best)):
@@ -168,7 +178,7 @@ def _top(cells: Floats, at: int, column: int, best: float) -> int:
     return column + lowest_bit(at_least(load_from(cells, at + column), spread(best)))
 
 
-@compiled
+@kernel_part
 def best_target(table: Table, row: int, down_to: int, up_from: int, lowest: int, highest: int) -> int:
     """The best column from `lowest` to `highest` that is at most `down_to` or at least `up_from`.
 
@@ -182,7 +192,7 @@ def best_target(table: Table, row: int, down_to: int, up_from: int, lowest: int,
     return found
 
 
-@compiled
+@kernel_part
 def walk(table: Table, rules: Rules, first_row: int, column: int, rows: Ints, columns: Ints) -> int:
     """Write the best plan that begins with this move into `rows` and `columns`, and count its moves."""
     low, high, at, cells, best, idle, _ = table

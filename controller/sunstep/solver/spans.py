@@ -8,7 +8,7 @@ of the span moves outward first, copying that column, and inward later, folding 
 
 import numpy as np
 
-from sunstep.arrays import Floats, Ints, compiled
+from sunstep.arrays import Floats, Ints, compiled, kernel_part
 from sunstep.solver.lanes import LANES, all_zero
 
 # The fields of a span: its row, its columns LOW <= column < HIGH, and the cells in the spans before it.
@@ -70,7 +70,7 @@ def columns_in(spans: Ints) -> range:
     return range(spans[:, LOW].min(), spans[:, HIGH].max())
 
 
-@compiled
+@kernel_part
 def weight_at(first: Ints, weights: Floats, row: int, column: int) -> float:
     offset = column - first[row]
     # Read before choosing: with a read in a branch, numba counts references to the arrays at every call.
