@@ -158,3 +158,13 @@ def test_a_request_does_not_see_what_the_sky_does_after_it_is_made():
     (after,) = schedules(horizons[1], plant.situation(60.0))
     assert len(before.times) > 5
     assert after.times.tolist() == before.times.tolist()
+
+
+def test_a_price_factor_acts_as_that_price_would():
+    plant, now = plant_with(), MIDNIGHT + 36000
+    usual, dearer = schedules(
+        plant.horizon(now, price=0.5), *(plant.situation(60.0, price_factor=f) for f in (1, 4))
+    )
+    (at_that_price,) = schedules(plant.horizon(now, price=2.0), plant.situation(60.0))
+    assert len(usual.times) > len(dearer.times)
+    assert dearer.angles.tolist() == at_that_price.angles.tolist()

@@ -16,7 +16,8 @@ def test_on_the_graz_days_sunstep_meets_its_target_with_nearly_as_few_moves_as_h
         tmp_path / "sunstep.toml",
         site={"name": "graz", "latitude": 47.0472, "longitude": 15.43643, "altitude": 344},
     )
-    study = programs.start("sunstep-sim", "study", *sorted(SHARED.glob("days/graz_*.csv")), "--target", 0.99)
+    days = sorted(SHARED.glob("days/graz_*.csv"))
+    study = programs.start("sunstep-sim", "study", *days, "--target", 0.99, "--drive", "ideal")
     assert study.wait() == 0
     rows = list(csv.DictReader((tmp_path / "out/study.csv").read_text(encoding="utf-8-sig").splitlines()))
     found = {

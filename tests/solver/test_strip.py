@@ -1,4 +1,4 @@
-"""The banded solvers, with forbidden cells and a strip that wanders, against a table over every column."""
+"""The solvers on a strip that wanders and has forbidden cells, against a table over every column."""
 
 import numpy as np
 import pytest
@@ -14,7 +14,7 @@ both_modes = pytest.mark.parametrize("forward_only", [False, True])
 
 
 def random_problems(count, most_rows=30, most_columns=16):
-    """(strip, the same as a whole grid, start): bands that slide, wander or jump."""
+    """(strip, the same as a whole grid, start): strips that slide, wander or jump."""
     rng = np.random.default_rng(0)
     for number in range(count):
         rows, columns = int(rng.integers(1, most_rows + 1)), int(rng.integers(1, most_columns + 1))
@@ -93,13 +93,13 @@ def test_fewest_moves_meets_a_floor_that_differs_by_row(forward_only):
             assert caught.value.row == first_blocked_row(allowed, len(grid), start, forward_only)
 
 
-def test_a_forbidden_band_is_left_for_the_column_just_below_it():
+def test_a_forbidden_strip_is_left_for_the_column_just_below_it():
     strip = Strip(np.array([50, 50, 50]), np.array([[1, 2], [NO, NO], [NO, NO]]), 100)
     solved = mec.sweep(strip, 3, 51, False)
     assert solved.energy_by_budget[:2].tolist() == [NO, 2]
     assert solved.plan(3).columns.tolist() == [51, 49, 49]
 
 
-def test_a_start_far_outside_the_band_is_held_until_there_is_light():
+def test_a_start_far_outside_the_strip_is_held_until_there_is_light():
     strip = Strip(np.array([900, 901, 902]), np.array([[0.0, 0], [0, 0], [3, 3]]), 10**12)
     assert mec.sweep(strip, 5, 10**11, False).plan(5).columns.tolist() == [10**11, 10**11, 902]

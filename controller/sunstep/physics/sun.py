@@ -5,8 +5,9 @@ horizon, 90 the zenith and 180 the west. With an east-west axis (azimuth 90), 18
 """
 
 import math
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from sunstep.config.model import Site
 from sunstep.times import DAY, MINUTE
 
 CLEAN_AIR = 1.8  # Linke turbidity of the clearest skies seen near the ground
+KEPT_DAYS = 8
 
 
 @dataclass(frozen=True)
@@ -40,18 +42,31 @@ def sun_track(site: Site, times: Floats, axis_azimuth: float = 180.0) -> SunTrac
     rotation = pvlib.shading.projected_solar_zenith_angle(zenith, azimuth, 0, axis_azimuth)
     incidence = pvlib.irradiance.aoi(rotation, axis_azimuth + 90, zenith, azimuth)
 
-    def dni(**air: float) -> Floats:
-        sky = place.get_clearsky(index, solar_position=position, **air)
-        return np.where(zenith < 90, np.nan_to_num(sky["dni"].to_numpy()), 0.0)
+    # As `Location.get_clearsky` does, but on plain arrays, which is several times faster.
+    pressure = pvlib.atmosphere.alt2pres(site.altitude)
+    airmass = pvlib.atmosphere.get_absolute_airmass(pvlib.atmosphere.get_relative_airmass(zenith), pressure)
+    above_air = pvlib.irradiance.get_extra_radiation(index.dayofyear.to_numpy())
 
-    clear = dni()
-    brightest = np.maximum(clear, dni(linke_turbidity=CLEAN_AIR))
+    def dni(turbidity: Floats | float) -> Floats:
+        with np.errstate(divide="ignore", invalid="ignore"):  # at night
+            sky = pvlib.clearsky.ineichen(zenith, airmass, turbidity, site.altitude, above_air)
+        return np.where(zenith < 90, np.nan_to_num(sky["dni"]), 0.0)
+
+    clear = dni(pvlib.clearsky.lookup_linke_turbidity(index, site.latitude, site.longitude).to_numpy())
+    brightest = np.maximum(clear, dni(CLEAN_AIR))
     return SunTrack(times, 90 + rotation, incidence, 90 - zenith, clear, brightest)
 
 
-_minute_track = lru_cache(maxsize=8)(
-    lambda site, axis_azimuth, start: sun_track(site, start + np.arange(0, DAY + 1, MINUTE), axis_azimuth)
-)
+class _Day(NamedTuple):
+    track: SunTrack
+    table: Floats  # the track's fields but its times, a row each
+
+
+@lru_cache(maxsize=KEPT_DAYS)
+def _work_out_day(site: Site, axis_azimuth: float, start: float) -> _Day:
+    track = sun_track(site, start + np.arange(0, DAY + 1, MINUTE), axis_azimuth)
+    table = np.array([track.angle, track.incidence, track.elevation, track.clear_dni, track.brightest_dni])
+    return _Day(SunTrack(track.times, *table), table)
 
 
 @dataclass(frozen=True)
@@ -64,33 +79,53 @@ class Sun:
 
     site: Site
     axis_azimuth: float = 180.0
+    _days: dict[int, _Day] = field(default_factory=dict, init=False, repr=False, compare=False)
+
+    @cached_property
+    def _origin(self) -> float:
+        return -round(self.site.longitude * 4) * MINUTE
 
     def day_of(self, time: float) -> int:
-        return math.floor((time - self.day_start(0)) / DAY)
+        return math.floor((time - self._origin) / DAY)
 
     def day_start(self, day: int) -> float:
-        return day * DAY - round(self.site.longitude * 4) * MINUTE
+        return day * DAY + self._origin
 
     def day(self, day: int) -> SunTrack:
         """Every minute of a day, both midnights included."""
-        return _minute_track(self.site, self.axis_azimuth, self.day_start(day))
+        return self._day(day).track
 
     def angle(self, time: float) -> float:
-        track = self.day(self.day_of(time))
-        return float(np.interp(time, track.times, track.angle))
+        day = self.day_of(time)
+        return _between_minutes(self.day(day).angle, time - self.day_start(day))
 
     def brightest_dni(self, time: float) -> float:
-        track = self.day(self.day_of(time))
-        return float(np.interp(time, track.times, track.brightest_dni))
+        day = self.day_of(time)
+        return _between_minutes(self.day(day).brightest_dni, time - self.day_start(day))
 
     def at(self, times: Floats) -> SunTrack:
         """The sun at rising `times`."""
-        days = [self.day(day) for day in range(self.day_of(times[0]), self.day_of(times[-1]) + 1)]
+        first, last = self.day_of(float(times[0])), self.day_of(float(times[-1]))
+        table = self._day(last).table
+        if first < last:
+            table = np.hstack([*(self._day(day).table[:, :-1] for day in range(first, last)), table])
+        minutes = (times - self.day_start(first)) / MINUTE
+        before = minutes.astype(np.int64)
+        earlier, later = table.take(before, axis=1, mode="clip"), table.take(before + 1, axis=1, mode="clip")
+        values = earlier + (minutes - before) * (later - earlier)
+        return SunTrack(times, values[0], values[1], values[2], values[3], values[4])
 
-        def joined(name: str) -> Floats:
-            parts: list[Floats] = [getattr(day, name) for day in days]
-            return parts[0] if len(parts) == 1 else np.concatenate(parts)
+    def _day(self, day: int) -> _Day:
+        # A site is slow to hash, so each `Sun` keeps its own days in front of those that all share.
+        if (known := self._days.get(day)) is None:
+            if len(self._days) >= KEPT_DAYS:
+                self._days.clear()
+            known = self._days[day] = _work_out_day(self.site, self.axis_azimuth, self.day_start(day))
+        return known
 
-        known = joined("times")
-        names = ("angle", "incidence", "elevation", "clear_dni", "brightest_dni")
-        return SunTrack(times, *(np.interp(times, known, joined(name)) for name in names))
+
+def _between_minutes(values: Floats, seconds: float) -> float:
+    minute = min(int(seconds / MINUTE), len(values) - 2)
+    earlier: float = values.item(minute)
+    later: float = values.item(minute + 1)
+    return earlier + (seconds / MINUTE - minute) * (later - earlier)

@@ -46,6 +46,7 @@ class Situation(NamedTuple):
     least_move: float = 0.0  # degrees; its drive ignores a shorter one
     offset: float = 0.0  # degrees by which the mirrors point higher than `sca.curve` has it
     doubt: float = 0.0  # degrees by which they may point otherwise; allowed for under a ceiling
+    price_factor: float = 1.0  # on what its moves must earn, so that SCAs can be made to step at unlike rates
 
 
 class Horizon:
@@ -110,17 +111,19 @@ class Horizon:
         curves: list[Floats] = []
         places: dict[int, int] = {}  # curves that differ only by an offset share their array of samples
         records, size = [], 0
-        for sca, angle, moves_today, _, (_, most), slew_rate, least_move, offset, doubt in situations:
+        for sca, angle, moves_today, _, (_, most), slew_rate, least_move, offset, doubt, factor in situations:
             if not (abs(angle) + abs(offset) + least_move + doubt < ABSURD and min(least_move, doubt) >= 0):
                 raise ValueError(f"{sca.id} has an impossible angle, offset, least move or doubt")
-            if not (slew_rate > 0 and (most is None or most >= 0)):
-                raise ValueError(f"{sca.id} has an impossible speed or ceiling")
+            if not (slew_rate > 0 and 0 <= factor < math.inf and (most is None or most >= 0)):
+                raise ValueError(f"{sca.id} has an impossible speed, price or ceiling")
             values, columns = sca.curve.values, sca.columns
             if (at := places.get(id(values))) is None:
                 at = places[id(values)] = size
                 curves.append(values)
                 size += len(values)
-            price = self._price if sca.max_moves is None else self._budget_price(sca.max_moves - moves_today)
+            price = self._price * factor
+            if sca.max_moves is not None:
+                price = max(price, self._budget_price(sca.max_moves - moves_today))
             curve = (at, len(values), sca.curve.first - offset)
             grid = (columns.first, columns.step, columns.count, *sca.tracking)
             ceiling = math.inf if most is None else most * per_kw
@@ -145,12 +148,10 @@ class Horizon:
         return np.interp(times, minutes[0], minutes[1])
 
     def _budget_price(self, left_today: int) -> float:
-        """The price, raised until the moves left would last the day."""
+        """The least price at which the moves left would last the day."""
         if left_today not in self._budget_prices:
-            needed = (
-                0.0 if self._rest_of_day is None else self._prices.to_make(self._rest_of_day[0], left_today)
-            )
-            self._budget_prices[left_today] = max(self._price, needed)
+            rest = self._rest_of_day
+            self._budget_prices[left_today] = self._prices.to_make(rest[0], left_today) if rest else 0.0
         return self._budget_prices[left_today]
 
     @cached_property

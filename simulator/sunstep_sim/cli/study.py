@@ -1,5 +1,6 @@
 """`sunstep-sim study`."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -12,6 +13,11 @@ from sunstep.errors import InputError
 from sunstep_sim.cli.inputs import ForecastOption, OutOption, read_forecasts
 
 OTHER_TARGETS = (0.97, 0.98, 0.995)
+
+
+class Drive(StrEnum):
+    real = "real"
+    ideal = "ideal"
 
 
 @with_dni_options
@@ -27,12 +33,16 @@ def study(
     step: Annotated[
         float, typer.Option(min=0.02, max=10, help="Degrees: today's fixed-step tracker.")
     ] = 0.25,
+    drive: Annotated[
+        Drive,
+        typer.Option(help="The simulated drive of every tracker: with a real one's flaws, or with none."),
+    ] = Drive.real,
     sca: ScaOption = None,
     forecast: ForecastOption = None,
     forecast_error: Annotated[
         float, typer.Option(min=0, max=2, help="Of the synthetic forecasts for days with no recorded one.")
     ] = 0.25,
-    seed: Annotated[int, typer.Option(help="Of the synthetic forecasts.")] = 0,
+    seed: Annotated[int, typer.Option(help="Of the synthetic forecasts and the drive's scatter.")] = 0,
     jobs: Annotated[int | None, typer.Option(min=1, help="Processes; by default one for each core.")] = None,
 ) -> None:
     """Compare Sunstep with other trackers over many days, and write a report.
@@ -40,6 +50,7 @@ def study(
     The forecasts for DAY.csv are taken from DAY.forecast.jsonl if there is one.
     """
     from sunstep_sim.days import forecast_of
+    from sunstep_sim.plant.drive_model import IDEAL, REAL
     from sunstep_sim.study.days import StudyDay, days_in
     from sunstep_sim.study.report import ALL, HEADINGS, Report
     from sunstep_sim.study.runs import Study
@@ -67,7 +78,9 @@ def study(
     days = [found[day] for day in sorted(found)]
 
     synthetic = sum(day.forecasts is None for day in days)
-    notes = [f"{len(days) - synthetic} days use the forecasts given with them."] * (synthetic < len(days))
+    flaws = "the flaws of a real one" if drive is Drive.real else "no flaws"
+    notes = [f"Every tracker has the same simulated drive, with {flaws} (--drive {drive})."]
+    notes += [f"{len(days) - synthetic} days use the forecasts given with them."] * (synthetic < len(days))
     notes += [
         f"{synthetic} days use synthetic forecasts: the true hourly clear-sky index plus correlated error of "
         f"standard deviation {forecast_error:g}, seed {seed}."
@@ -79,7 +92,8 @@ def study(
 
     folder.mkdir(parents=True, exist_ok=True)
     targets = sorted(set(target or (*OTHER_TARGETS, settings.control.energy_target)))
-    plan = Study(settings, field.pick(sca), targets, step, forecast_error, seed)
+    model = REAL if drive is Drive.real else IDEAL
+    plan = Study(settings, field.pick(sca), targets, step, forecast_error, seed, model)
     with progress(f"{len(days)} days", 1) as advance:
         report = Report(plan, days, plan.run(days, jobs, advance), notes)
     report.write_html(folder / "study.html", len(field.scas))
