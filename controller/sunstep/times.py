@@ -30,6 +30,11 @@ def iso(time: float, zone: tzinfo = UTC) -> str:
     return text.replace("+00:00", "Z")
 
 
+def next_multiple(period: float, now: float) -> float:
+    """Timers that are set by this fall due together, and so share a tick."""
+    return ((now + 1e-4) // period + 1) * period
+
+
 def clock_time(time: float, zone: tzinfo) -> str:
     """Hours and minutes, such as 11:42."""
     return datetime.fromtimestamp(time, zone).strftime("%H:%M")

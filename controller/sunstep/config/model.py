@@ -3,13 +3,12 @@
 from datetime import UTC, tzinfo
 from pathlib import Path
 from typing import Annotated, Literal, Self
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import ZoneInfo
 
 from pydantic import (
     Discriminator,
     Field,
     Tag,
-    field_validator,
     model_validator,
 )
 
@@ -28,7 +27,7 @@ from sunstep.config.gateway import Gateway
 from sunstep.config.inputs import Inputs
 from sunstep.config.mqtt import Mqtt
 from sunstep.config.pointing import Pointing
-from sunstep.errors import suggestion
+from sunstep.config.zone import ZoneName
 
 
 class Site(Section):
@@ -40,15 +39,8 @@ class Site(Section):
     """degrees east; west is negative"""
     altitude: float = Field(default=0.0, ge=-500, le=9000)
     """metres above sea level"""
-    timezone: str | None = None
+    timezone: ZoneName | None = None
     """such as "Europe/Vienna": for times shown to people and for files whose stamps have no offset"""
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str | None) -> str | None:
-        if name is not None and name not in (zones := available_timezones()):
-            raise ValueError(f"there is no such time zone; {suggestion(name, sorted(zones))}")
-        return name
 
     @property
     def zone(self) -> tzinfo:

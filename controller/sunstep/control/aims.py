@@ -6,16 +6,17 @@ from collections.abc import Iterable
 from sunstep.control.actions import Learn
 from sunstep.control.alarms import Alarms
 from sunstep.control.sca import ScaState
-from sunstep.physics.sun import Sun
 from sunstep.pointing import Findings, Learned, LoopRecord, PointingLearner
 
 MOST_JOBS = 8  # under way at once; the learner keeps the rest
 
 
 class Aims:
-    def __init__(self, learner: PointingLearner, applied: bool, sun: Sun, alarms: Alarms, now: float) -> None:
-        self.learner, self._applied, self._sun, self._alarms = learner, applied, sun, alarms
-        self._sun_angle = sun.angle(now)
+    def __init__(
+        self, learner: PointingLearner, applied: bool, sun_angle: float, alarms: Alarms, now: float
+    ) -> None:
+        self.learner, self._applied, self._alarms = learner, applied, alarms
+        self._sun_angle = sun_angle
         self._jobs = 0
         self._unsaved: dict[str, LoopRecord] = {}
         for id in learner.troubles:
@@ -31,9 +32,8 @@ class Aims:
         aim = self.learner.aim(sca.spec.id)
         return aim.at(self._sun_angle), aim.doubt
 
-    def review(self, now: float) -> None:
-        """Once a minute."""
-        self._sun_angle = self._sun.angle(now)
+    def follow_sun(self, angle: float) -> None:
+        self._sun_angle = angle
 
     @property
     def wake(self) -> float:

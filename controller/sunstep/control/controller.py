@@ -54,11 +54,11 @@ from sunstep.forecast.series import Forecast
 from sunstep.physics.field import Field
 from sunstep.physics.sun import Sun
 from sunstep.planning.account import EnergyAccount
-from sunstep.planning.daylight import Daylight
+from sunstep.planning.daylight import DayOfLight
 from sunstep.planning.pricing import Prices
 from sunstep.planning.request import Solved
 from sunstep.pointing import PointingLearner
-from sunstep.times import MINUTE
+from sunstep.times import MINUTE, next_multiple
 
 CLOCK_ALARM_SECONDS = 10 * MINUTE
 MOST_DEFERRED = 1000  # commands kept for when we are in charge
@@ -101,7 +101,7 @@ class Controller:
         )
         seqs = SeqNumbers(memory, now)
         learner = PointingLearner(config, field, sun, memory.pointing.values())
-        self.aims = aims = Aims(learner, config.pointing.mode == "apply", sun, alarms, now)
+        self.aims = aims = Aims(learner, config.pointing.mode == "apply", sun.angle(now), alarms, now)
         self.tracker = TrackerWatch(sun, everyone, alarms) if shadow else None
         self.records = records = Records(
             config,
@@ -156,7 +156,8 @@ class Controller:
         self._deferred: deque[tuple[Command, float]] = deque(maxlen=MOST_DEFERRED)
 
         self.connected = self._was_acting = False
-        self.daylight = Daylight(config, sun, now, self._moves.deploy_seconds)
+        self._day = DayOfLight(config, sun, sun.day_of(now), self._moves.deploy_seconds)
+        self.daylight = self._day.at(now)
         self.wake = self._minute_at = self._heartbeat_at = now
         self._clock_alarm_until = -math.inf
         self._broker_troubles: dict[str, str] = {}
@@ -186,8 +187,14 @@ class Controller:
                 self.wake = min(self.wake, self._agenda.wake, self.records.wake)
                 return [Rejected(event, refusal)] if refusal else actions
             case Weather() | Interlock() | Fluid():
-                if refusal := self._readings.read(event, now, self.acting):
-                    actions.append(Rejected(event, refusal))
+                refusal = self._readings.read(event, now, self._was_acting)
+                self.wake = min(
+                    self.wake, self.hazards.wake, self.tracking.wake if self._was_acting else math.inf
+                )
+                return [Rejected(event, refusal)] if refusal else actions
+            case Claim() if event.instance == self.failover.instance:
+                self.failover.hear(event, now)
+                return actions
             case Solved():
                 self.tracking.accept(event, now, self.alarms)
             case Fitted():
@@ -381,14 +388,13 @@ class Controller:
 
     def _review_minute(self, now: float) -> None:
         """All that changes only with the time of day."""
-        self._minute_at = (now // MINUTE + 1) * MINUTE
-        before, self.daylight = (
-            self.daylight,
-            Daylight(self.config, self.sun, now, self._moves.deploy_seconds),
-        )
+        self._minute_at = next_multiple(MINUTE, now)
+        if not self._day.start <= now < self._day.end:
+            self._day = DayOfLight(self.config, self.sun, self.sun.day_of(now), self._moves.deploy_seconds)
+        before, self.daylight = self.daylight, self._day.at(now)
         if (before.night, before.sun_up) != (self.daylight.night, self.daylight.sun_up):
             self._agenda.first(self._everyone)
-        self.aims.review(now)
+        self.aims.follow_sun(self.daylight.sun_angle)
         self.dni.sensor.contradicted = self.aims.learner.shows_sun(now)
         self.tracking.check_sky(now)
         self._ceilings.review(now)
@@ -404,9 +410,8 @@ class Controller:
         if now < self._heartbeat_at:
             return []
         failover, period = self.failover, self.config.safety.heartbeat_seconds
-        self._heartbeat_at = now + (
-            min(period, LISTEN_SECONDS) if failover.role is Role.LISTENING else period
-        )
+        period = min(period, LISTEN_SECONDS) if failover.role is Role.LISTENING else period
+        self._heartbeat_at = next_multiple(period, now)
         self._review_broker(now)
         heartbeat: list[Action] = [Heartbeat(now)] if self.acting else []
         if failover.role is Role.SHADOW:

@@ -74,6 +74,8 @@ class Dispatch:
         setpoints: dict[ScaState, Setpoint] = {}
         wanted: dict[ScaState, float | None] = {}  # by those that want a setpoint; None for a tracking move
         reviewed = self.agenda.take(now, MOST_PER_TICK)
+        if not reviewed:  # only a review frees the supply, or asks for it
+            return []
         for sca in reviewed:
             self._review_apart(sca, daylight, now, setpoints, wanted)
         for sca in self.supply.admit():

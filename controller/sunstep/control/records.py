@@ -18,6 +18,7 @@ from sunstep.control.seq import SeqNumbers
 from sunstep.forecast.estimator import DniEstimator
 from sunstep.planning.account import EnergyAccount
 from sunstep.pointing import LoopRecord
+from sunstep.times import next_multiple
 
 SCAS_PER_PART = 16  # of a handover, which is published again whenever one of them moves
 MOST_AT_ONCE = 256  # records of SCAs that can wait, so that writing them never holds up a stow
@@ -109,7 +110,7 @@ class Records:
         self.pointing |= learned
         if now >= self._field_at:
             # Often enough that a quick restart does not find the interlocks stale.
-            self._field_at = now + self.config.safety.interlock_timeout_seconds / 3
+            self._field_at = next_multiple(self.config.safety.interlock_timeout_seconds / 3, now)
             changes.plant = self._field_record(now)
         if self._holds_changed:
             changes.holds = self.holds.memory

@@ -110,9 +110,10 @@ class DniEstimator:
 
     def expected_now(self, now: float) -> float:
         """`expected` for this moment alone, which is asked at every reading."""
+        brightest = self._sun.brightest_dni(now)
         if (level := self.level(now)) is None:
-            return float(self.expected(self._sun.at(np.array([now])), now)[0])
-        return level * (1 + math.exp(-level / DIM_INDEX) * (DIM_GAIN - 1)) * self._sun.brightest_dni(now)
+            return float(self.expected(self._sun.at(np.array([now])), now)[0]) if brightest else 0.0
+        return level * (1 + math.exp(-level / DIM_INDEX) * (DIM_GAIN - 1)) * brightest
 
     def expected(self, sun: SunTrack, now: float) -> Floats:
         """DNI to plan for at each time of `sun`."""

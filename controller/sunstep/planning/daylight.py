@@ -1,5 +1,9 @@
 """What the sun's path for the rest of the day means for an SCA: whether it is night, and where is out of focus."""
 
+from dataclasses import dataclass
+
+import numpy as np
+
 from sunstep.config.model import Config
 from sunstep.physics.field import Sca
 from sunstep.physics.sun import Sun, SunTrack
@@ -15,21 +19,42 @@ def working_hours(config: Config, day: SunTrack) -> tuple[float, float] | None:
     return (float(times[0]), float(times[-1])) if len(times) else None
 
 
+class DayOfLight:
+    """What `Daylight` needs of one day, worked out once."""
+
+    def __init__(self, config: Config, sun: Sun, day: int, deploy_seconds: float) -> None:
+        track = sun.day(day)
+        self._sun, self._offset = sun, config.safety.defocus_offset
+        self.start, self.end = float(track.times[0]), float(track.times[-1])
+        hours = working_hours(config, track)
+        self._hours = hours and (hours[0] - deploy_seconds, hours[1])
+        up = track.elevation > 0
+        self._up = up.tolist()
+        # The extremes of the sun's angle from each minute on.
+        self._lowest = np.minimum.accumulate(np.where(up, track.angle, np.inf)[::-1])[::-1].tolist()
+        self._highest = np.maximum.accumulate(np.where(up, track.angle, -np.inf)[::-1])[::-1].tolist()
+
+    def at(self, now: float) -> "Daylight":
+        minute = int((now - self.start) // MINUTE)
+        low, high = self._lowest[minute], self._highest[minute]
+        return Daylight(
+            self._sun.angle(now),
+            self._up[minute] or self._up[minute + 1],
+            self._hours is None or not self._hours[0] <= now <= self._hours[1],
+            (low, high) if low <= high else None,
+            self._offset,
+        )
+
+
+@dataclass(frozen=True, slots=True)
 class Daylight:
     """The view from one moment. It holds for about a minute."""
 
-    def __init__(self, config: Config, sun: Sun, now: float, deploy_seconds: float) -> None:
-        track = sun.day(sun.day_of(now))
-        minute = int((now - track.times[0]) // MINUTE)
-        self.sun_angle = sun.angle(now)
-        self.sun_up = bool(track.elevation[minute : minute + 2].max() > 0)
-        self._offset = config.safety.defocus_offset
-
-        up = track.elevation > 0
-        ahead = track.angle[minute:][up[minute:]]
-        self._path = (float(ahead.min()), float(ahead.max())) if len(ahead) else None
-        hours = working_hours(config, track)
-        self.night = hours is None or not hours[0] - deploy_seconds <= now <= hours[1]
+    sun_angle: float
+    sun_up: bool
+    night: bool  # outside tracking hours, and the time that it takes to deploy
+    _path: tuple[float, float] | None  # the sun's lowest and highest angle for the rest of the day
+    _offset: float
 
     def _focus_path(self, sca: Sca, slack: float) -> tuple[float, float] | None:
         """The lowest and highest angle at which this SCA, with its own pointing offset, is yet to be in focus."""

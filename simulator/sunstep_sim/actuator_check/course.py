@@ -6,7 +6,7 @@ from sunstep.config.model import Config
 from sunstep.errors import InputError
 from sunstep.physics.field import Sca
 from sunstep.physics.sun import Sun
-from sunstep.planning.daylight import Daylight
+from sunstep.planning.daylight import DayOfLight
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,8 @@ def plot_course(config: Config, sca: Sca, start: float, now: float) -> Course:
     ]
     if not courses:
         raise InputError(f"{sca.id} has no room for a move of {2 * step:g}° from {start:g}°")
-    daylight = Daylight(config, Sun(config.site, config.field.axis_azimuth), now, 0.0)
+    sun = Sun(config.site, config.field.axis_azimuth)
+    daylight = DayOfLight(config, sun, sun.day_of(now), 0.0).at(now)
     for course in courses:
         low, high = min(start, course.far, stow), max(start, course.far, stow)
         if all(daylight.is_clear(sca, min(low + degrees, high)) for degrees in range(int(high - low) + 2)):

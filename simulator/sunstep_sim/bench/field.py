@@ -16,7 +16,6 @@ import numpy as np
 
 from sunstep.config.load import load_config
 from sunstep.config.model import Config
-from sunstep.control.account import SETTLE_SECONDS
 from sunstep.control.events import Tick
 from sunstep.errors import InputError
 from sunstep.forecast.readers.message import encode_forecast
@@ -25,6 +24,7 @@ from sunstep.physics.acceptance import Acceptance
 from sunstep.physics.field import Field
 from sunstep.physics.field_file import load_field
 from sunstep.physics.sun import Sun
+from sunstep.planning.account import SETTLE_SECONDS
 from sunstep.times import MINUTE
 from sunstep_sim.bench.bare import publish_bare
 from sunstep_sim.bench.fields import different_curves, write_config, write_different_scas

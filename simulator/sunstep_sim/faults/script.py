@@ -17,8 +17,8 @@ from sunstep_sim.faults.deadlines import Deadlines
 from sunstep_sim.faults.site import MASTS, draw_config, draw_edit, draw_field
 from sunstep_sim.faults.storms import OF_DRIVES, Storms
 from sunstep_sim.faults.timeline import Upset
-from sunstep_sim.plant.feed import synthetic_forecast
 from sunstep_sim.plant.faults import LOOP_FAULTS, VALUE_RANGES, Fault
+from sunstep_sim.plant.feed import synthetic_forecast
 from sunstep_sim.plant.scenario import Scenario
 from sunstep_sim.plant.sky import Sky
 from sunstep_sim.replay import UNHURRIED, unhurried
