@@ -1,4 +1,4 @@
-"""Closed loops on the virtual clock, set up in a line."""
+"""Closed loops on the virtual clock, set up in a line. The drives are ideal unless a test says otherwise."""
 
 from datetime import datetime
 
@@ -13,6 +13,7 @@ from sunstep.control.reasons import reason
 from sunstep.control.snapshot import take_snapshot
 from sunstep.forecast.series import DniSeries, Forecast
 from sunstep.physics.field_file import load_field
+from sunstep_sim.plant.drive_model import IDEAL
 from sunstep_sim.plant.scenario import Fault, Scenario
 from sunstep_sim.plant.sky import Sky
 from sunstep_sim.replay import Replay, unhurried
@@ -59,7 +60,12 @@ def whole_day(dni=None, forecasts=(), faults=(), date=DATE, days=1, scenario=Non
     config = unhurried(make_config(**sections))
     sky = Sky(config, dni)
     start = sky.sun.day_start(int(at("00:00", date) // 86400))
-    keys = {"report_seconds": 60, "heartbeat_timeout_seconds": 180, "fault": [Fault(**f) for f in faults]}
+    keys = {
+        "drive": IDEAL,
+        "report_seconds": 60,
+        "heartbeat_timeout_seconds": 180,
+        "fault": [Fault(**f) for f in faults],
+    }
     run = Replay(config, load_field(config), sky, forecasts, start, Scenario(**keys | (scenario or {})))
     run.sent = run.run_until(start + days * 86400)
     run.moves = [each for each in run.sent if each.mode == "track"]
@@ -75,6 +81,7 @@ class Morning(Replay):
     def __init__(self, *faults, memory=None, start=START, dni=None, scenario=None, **sections):
         config = make_config(**sections)
         keys = {
+            "drive": IDEAL,
             "start_angle": round(float(sun_angle(start)[0]), 1),
             "fault": [Fault(**each) for each in faults],
         }

@@ -6,6 +6,8 @@ import pytest
 from sunstep.control.actions import Setpoint
 from sunstep.control.events import Telemetry, Tick, Weather
 from sunstep.control.reasons import floor_missed
+from sunstep_sim.plant.drive_model import REAL, DriveModel
+from sunstep_sim.plant.faults import Fault
 from sunstep_sim.plant.plant import total
 from sunstep_sim.plant.sky import Meter
 from world import Morning, at, clear_times, whole_day
@@ -109,7 +111,7 @@ def test_power_over_the_ceiling_is_alarmed_and_ends_in_a_defocus():
     assert run.alarms() == set()
     run.tell(Weather(run.now, 1100.0, 3.0))
     drive = run.plant.actuators["sca-0001"]
-    drive.break_down(True, None, 0.0, run.now)
+    drive.suffer({"stuck": Fault(kind="stuck", at=0, sca="sca-0001")}, run.now)
     drive.motion.turn(run.angle() - run.error() + 0.3, 5.0, run.now, None)
     assert "defocus" in {each.mode for each in run.until(400)}
     assert "ceiling" in run.alarms()
@@ -140,3 +142,24 @@ def test_a_large_field_stows_over_several_ticks_with_no_tracking_move_among_them
     assert max(map(len, ticks)) <= 5
     sent = sorted((each.sca, each.mode) for tick in ticks for each in tick)
     assert sent == [(id, "stow") for id in run.controller.scas if id not in faulty]
+
+
+@pytest.mark.parametrize(
+    "drive",
+    [REAL, DriveModel(speed=2.0), DriveModel(overshoot=0.15), DriveModel(dead_band=0.62, noise=0.12)],
+    ids=["real", "twice as fast", "coasting", "dead band and noise"],
+)
+@pytest.mark.parametrize(
+    ("axis", "start"), [(180, "07:00"), (90, "10:00")], ids=["north-south", "east-west noon"]
+)
+def test_the_ceiling_holds_with_imperfect_drives_and_no_storm_of_setpoints(drive, axis, start):
+    scenario = {"drive": drive, "start_angle": -20.0}
+    run = Morning(
+        start=at(start), scenario=scenario, field={"axis_azimuth": axis}, control={"power_max": 250}
+    )
+    sent = run.until(7200)
+    power = true_kw(run, at(start), run.now)
+    assert power.max() <= 250
+    assert power[len(power) // 2 :].mean() > 250 / 3
+    assert len(sent) < 2 * 100
+    assert run.entries == []

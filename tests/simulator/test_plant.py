@@ -11,6 +11,7 @@ from sunstep.control.actions import Heartbeat, Setpoint
 from sunstep.control.events import Weather
 from sunstep.forecast.series import DniSeries
 from sunstep.physics.field_file import load_field
+from sunstep_sim.plant.drive_model import IDEAL
 from sunstep_sim.plant.feed import synthetic_forecast
 from sunstep_sim.plant.motion import Wear
 from sunstep_sim.plant.plant import Plant
@@ -24,7 +25,7 @@ ORDER = Setpoint("sca-0001", 5, 10.004, "track", T, T + 30)
 
 def new_plant(dni=None, **scenario):
     config = make_config()
-    return Plant(load_field(config).scas, Sky(config, dni), (), Scenario(**scenario), T)
+    return Plant(load_field(config).scas, Sky(config, dni), (), Scenario(**{"drive": IDEAL} | scenario), T)
 
 
 def test_a_drive_turns_at_its_slew_rate_to_an_encoder_step_and_counts_its_wear():

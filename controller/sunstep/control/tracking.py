@@ -168,7 +168,16 @@ class Tracking:
         left = moves_left(self._config, self._sun, sca.spec, sca.counts, now)
         today = sca.counts.moves_on(day)
         return Situation(
-            sca.spec, position, today, left, band, learning.speed, drive.least_move, offset, doubt
+            sca.spec,
+            position,
+            today,
+            left,
+            band,
+            learning.speed,
+            drive.least_move,
+            offset,
+            doubt,
+            self._aims.learner.price_factor(sca.spec.id, now),
         )
 
     def _horizon(self, now: float, end: float, price: float) -> Horizon:

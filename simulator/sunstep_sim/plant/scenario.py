@@ -12,7 +12,7 @@ from sunstep.errors import InputError, suggestion
 from sunstep.physics.field import Field as ScaField
 from sunstep.physics.field import Sca
 from sunstep_sim.plant.alignment import Alignment, Misalignment
-from sunstep_sim.plant.drive_model import IDEAL, DriveModel
+from sunstep_sim.plant.drive_model import REAL, DriveModel
 from sunstep_sim.plant.faults import DRIVE_FAULTS, HEAT_FAULTS, LOOP_FAULTS, Fault
 from sunstep_sim.plant.heat.settings import Heat
 from sunstep_sim.plant.mechanism import Mechanism
@@ -47,7 +47,7 @@ class Scenario(Section):
     """m/s, while no fault says otherwise"""
     pointing_errors: dict[str, Annotated[float, Field(ge=-10, le=10)]] = Field(default_factory=dict)
     """degrees by which an SCA truly points higher than the controller believes"""
-    drive: DriveModel = IDEAL
+    drive: DriveModel = REAL
     drives: dict[str, DriveModel] = Field(default_factory=dict)
     """by SCA, the keys in which its drive differs from [drive]"""
     misalignment: Misalignment | None = None
