@@ -1,6 +1,7 @@
 """`sunstep gateway`."""
 
 import asyncio
+import gc
 from functools import partial
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Annotated
@@ -43,6 +44,7 @@ def gateway(
         _show(asyncio.run(survey(devices, settings.safety.angle_tolerance)))
     else:
         set_up_logs()
+        gc.freeze()  # a full collection over the libraries would hold up a stow
         until_signal(partial(serve, (settings, devices), load), FAREWELL_SECONDS + 5)
 
 

@@ -77,10 +77,10 @@ class ModbusPlant(Plant):
         actuator = self.actuators[id]
         if actuator.silent:
             return None
-        now, last = actuator.report(self._now()), self._latest.get((Telemetry, id))
+        report, last = actuator.report(self._now()), self._latest.get((Telemetry, id))
         temperature = last.temperature if isinstance(last, Telemetry) else None
-        flags = {"moving": now.moving, "fault": bool(now.fault), "local": now.local}
-        return {"angle": now.angle, "temperature": temperature, **flags}
+        flags = {"moving": actuator.moving(report.time), "fault": bool(report.fault), "local": report.local}
+        return {"angle": report.angle, "temperature": temperature, **flags}
 
     def _sensor_values(self, part: Part) -> Values | None:
         kind = {"mast": Weather, "interlock": Interlock, "fluid": Fluid}[part.kind]
