@@ -1,6 +1,6 @@
 """The list of `sunstep` commands."""
 
-from sunstep.cli import asyncapi, check, command, forecast, gateway, init, plan, run, solve, status
+from sunstep.cli import asyncapi, check, command, forecast, gateway, init, plan, pointing, run, solve, status
 from sunstep.cli.shell import launch, new_app
 
 app = new_app("Turn parabolic-trough collectors as seldom as possible while keeping their energy.")
@@ -10,6 +10,7 @@ app.command()(run.run)
 app.command()(gateway.gateway)
 app.command()(status.status)
 app.command()(plan.plan)
+app.command()(pointing.pointing)
 app.command()(command.command)
 app.command()(asyncapi.asyncapi)
 app.add_typer(forecast.app, name="forecast")

@@ -64,6 +64,8 @@ class ModbusPlant(Plant):
         if isinstance(report, Interlock | Fluid):
             self._latest[type(report), report.loop] = report
             loops = {loop for kind, loop in self._sensors if kind == type(report).__name__.lower()}
+            if isinstance(report, Fluid) and None in loops:  # one set of sensors speaks for every loop
+                return True
             return report.loop in loops or (report.loop is None and bool(loops))
         return False
 
