@@ -80,3 +80,10 @@ def test_running_out_of_memory_gives_one_line():
     ended = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
     assert (ended.returncode, ended.stderr.count("\n")) == (2, 1)
     assert ended.stderr.startswith("error: out of memory")
+
+
+def test_rows_keep_their_cells_and_lines_when_others_are_left_out(saved):
+    table = read_table(saved("id\n" + "".join(f"A{n + 2}\n" for n in range(BLOCK_ROWS + 9))), ["id"])
+    table = table.without(np.array([0, 1, 7, BLOCK_ROWS]))
+    expected = [f"A{line}" for line in table.lines]
+    assert (len(table), list(table.cells[0]), table.cells[0][:]) == (BLOCK_ROWS + 5, expected, expected)

@@ -59,7 +59,9 @@ def test_a_torn_last_line_is_left_out(read):
     assert any("line 7 is torn" in warning for warning in file.warnings)
 
 
-@pytest.mark.parametrize("text", [BSRN[:40], SRML[:34], SOLRAD[:65]], ids=len)
+@pytest.mark.parametrize(
+    "text", [BSRN[:40], BSRN.replace("  2  601", "  2     "), SRML[:34], SOLRAD[:65]], ids=len
+)
 def test_a_file_cut_short_is_refused(read, text):
     with pytest.raises(InputError):
         read(text)

@@ -1,7 +1,8 @@
 """A column's cells, packed so that millions of them take little more memory than their text."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain, compress, islice
 from typing import overload
 
 BLOCK_ROWS = 50_000
@@ -48,6 +49,47 @@ class Cells(Sequence[str]):
         if self._open[0] != block:
             self._open = block, self._packed[block].split("\0")
         return self._open[1][row]
+
+
+class _Derived(Sequence[str]):
+    def __init__(self, length: int, every: Callable[[], Iterator[str]], one: Callable[[int], str]) -> None:
+        self._rows, self._every, self._one = range(length), every, one
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __iter__(self) -> Iterator[str]:
+        return self._every()
+
+    @overload
+    def __getitem__(self, index: int) -> str: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[str]: ...
+    def __getitem__(self, index: int | slice) -> str | list[str]:
+        if isinstance(index, slice):
+            return [self._one(row) for row in self._rows[index]]
+        return self._one(self._rows[index])
+
+
+def mapped(make: Callable[..., str], *columns: Sequence[str]) -> Sequence[str]:
+    """A cell made from those of each row, whenever it is asked for."""
+    return _Derived(
+        len(columns[0]), lambda: map(make, *columns), lambda row: make(*(each[row] for each in columns))
+    )
+
+
+def skipping(cells: Sequence[str], keep: bytes, skipped: Sequence[int]) -> Sequence[str]:
+    """The cells whose byte in `keep` is not 0, with no copy if there are many.
+
+    `skipped` has, for each of the others, the number of kept cells before it.
+    """
+    if len(cells) <= BLOCK_ROWS:
+        return list(compress(cells, keep))
+    return _Derived(
+        len(cells) - len(skipped),
+        lambda: compress(cells, keep),
+        lambda row: cells[row + bisect_right(skipped, row)],
+    )
 
 
 def in_blocks(cells: Iterable[str]) -> Iterator[tuple[int, list[str]]]:

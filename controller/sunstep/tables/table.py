@@ -12,7 +12,7 @@ import numpy as np
 
 from sunstep.arrays import Bools, Floats, Ints
 from sunstep.errors import InputError
-from sunstep.tables.cells import Cells, in_blocks
+from sunstep.tables.cells import Cells, in_blocks, skipping
 from sunstep.tables.columns import Column, plain
 from sunstep.tables.numbers import Numeral, decimal_mark, numeral
 
@@ -159,7 +159,9 @@ class Table:
     def only(self, wanted: Bools) -> Self:
         """As `take`, and far quicker for most of a long table."""
         keep = wanted.tobytes()
-        cells = {index: Cells(compress(texts, keep)).compact() for index, texts in self.cells.items()}
+        others = np.flatnonzero(~wanted)
+        skipped = array("i", others - np.arange(len(others)))
+        cells = {index: skipping(texts, keep, skipped) for index, texts in self.cells.items()}
         return replace(self, cells=cells, lines=array("i", compress(self.lines, keep)))
 
     def without(self, rows: Ints) -> Self:

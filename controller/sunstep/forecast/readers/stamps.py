@@ -48,7 +48,8 @@ _CLOCK = (
     r"(?: ?(?P<half>[ap])\.? ?m\.?| ?h| Uhr)?"
 )
 _ZONE = (
-    r"(?: ?(?:UTC|GMT)?(?P<sign>[+-])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?(?: [A-Z]{3,4}|\[[\w/-]+\]| \([\w ]+\))?"
+    r"(?: ?(?:UTC|GMT)?(?P<sign>[+-])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?"
+    r"(?: [A-Z]{3,4}|\[[\w/-]+\]| \([\w ]+\))?"
     rf"| ?(?P<zone>{'|'.join(ABBREVIATIONS)}))?"
 )
 _WEEKDAY = r"(?:[^\W\d_]{2,10}\.?,? )??"

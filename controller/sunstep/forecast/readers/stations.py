@@ -22,7 +22,7 @@ from sunstep.forecast.readers.stamps import Stamps, midnights
 from sunstep.forecast.readers.zones import fixed_zone
 from sunstep.tables.sheet import listing
 from sunstep.tables.table import few
-from sunstep.times import DAY, HOUR, MINUTE
+from sunstep.times import DAY, FIRST_YEAR, HOUR, LAST_YEAR, MINUTE
 
 MAX_STATION_LINES = 600_000  # a year of minutes; pvlib holds every column of every line
 MAX_TMY2_LINES = 9000  # it is one year of hours, which pvlib reads slowly
@@ -101,7 +101,10 @@ def _floats(data: pd.DataFrame, *names: str) -> list[Floats]:
 
 
 def _wall(data: pd.DataFrame) -> Floats:
-    return pd.DatetimeIndex(data.index).tz_localize(None).to_numpy("datetime64[s]").astype(np.float64)
+    """NaN where a damaged row has no time, or an impossible one."""
+    times = pd.DatetimeIndex(data.index).tz_localize(None)
+    seconds = times.to_numpy("datetime64[s]").astype(np.float64)
+    return np.where((times.year >= FIRST_YEAR) & (times.year <= LAST_YEAR), seconds, np.nan)
 
 
 def _epw(path: Path, _: ReadOptions) -> _Rows:

@@ -10,7 +10,7 @@ from sunstep.errors import InputError
 from sunstep.forecast.readers.stamps import Stamps, midnights, parse_stamps
 from sunstep.forecast.readers.zones import ABBREVIATIONS
 from sunstep.tables import Column, Table
-from sunstep.tables.cells import Cells
+from sunstep.tables.cells import mapped
 from sunstep.tables.columns import words
 from sunstep.tables.table import BadRows
 from sunstep.times import DAY, HOUR, MINUTE
@@ -158,9 +158,9 @@ def _stamps(table: Table, roles: Roles, time: Column | None, date_order: str | N
         bare = {day: _MIDNIGHT.sub("", day) for day in set(table.texts(date))}
         days = table.texts(date)
         if any(day != text for text, day in bare.items()):
-            days = Cells(bare[day] for day in days)
+            days = mapped(bare.__getitem__, days)
         if spelled and not any(day.isdigit() or ":" in day for day in bare.values()):
-            joined = Cells(f"{day} {text or '?'}" for day, text in zip(days, texts, strict=True))
+            joined = mapped(lambda day, text: f"{day} {text or '?'}", days, texts)
             return parse_stamps(joined, table.where, date_order)
         dates = parse_stamps(days, table.where, date_order)
         if (dates.wall % DAY).any():  # it tells the time of day itself, and the other column only repeats it
@@ -174,7 +174,7 @@ def _stamps(table: Table, roles: Roles, time: Column | None, date_order: str | N
     if clock is None:
         return dates
     if spelled:
-        clocks = parse_stamps(Cells(f"1970-01-01 {text or '?'}" for text in texts), table.where)
+        clocks = parse_stamps(mapped(lambda text: f"1970-01-01 {text or '?'}", texts), table.where)
         return Stamps(
             dates.wall + clocks.wall, np.where(np.isnan(clocks.offsets), dates.offsets, clocks.offsets)
         )
@@ -191,7 +191,7 @@ def _without_ends(clocks: Sequence[str]) -> Sequence[str]:
     ranges = {text: _RANGE.fullmatch(text) for text in set(clocks)}
     starts = {text: match[1] for text, match in ranges.items() if match}
     changing = len({match[2] for match in ranges.values() if match}) > min(len(ranges) - 1, 2)
-    return Cells(starts.get(text, text) for text in clocks) if changing else clocks
+    return mapped(lambda text: str(starts.get(text, text)), clocks) if changing else clocks
 
 
 def _dates_from_parts(table: Table, roles: Roles) -> Floats:
