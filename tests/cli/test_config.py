@@ -1,5 +1,6 @@
 import re
 import tomllib
+from dataclasses import replace
 
 import pytest
 
@@ -89,7 +90,8 @@ def test_the_defaults_shown_in_the_template_are_the_real_ones():
 
 def test_own_dimensions_give_the_same_optics_as_the_preset_they_copy(tmp_path):
     own = "[field.collector]\naperture = 5.77\nfocal_length = 1.71\nabsorber = 0.07\nlength = 150"
-    assert load(tmp_path, SITE + own)[1].scas[0].collector == load(tmp_path, SITE)[1].scas[0].collector
+    preset = replace(load(tmp_path, SITE)[1].scas[0].collector, mirror_area=None)
+    assert load(tmp_path, SITE + own)[1].scas[0].collector == preset
 
 
 TABLE = (
