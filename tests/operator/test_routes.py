@@ -1,3 +1,4 @@
+import re
 import socket
 from contextlib import ExitStack, suppress
 
@@ -5,7 +6,7 @@ import psutil
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from rig import Client, stamp, wait_for
+from rig import ROOT, Client, stamp, wait_for
 
 # The service, with a solver that hangs for as long as the file "jam" exists.
 JAMMABLE = """
@@ -45,6 +46,16 @@ def test_metrics_tell_what_the_plant_said(running):
     assert found["sunstep_alarms_by_kind", "drive"] == found["sunstep_broker_connected",] == 1
     assert found["sunstep_event_loop_lag_seconds_count",] > 0
     assert ("sunstep_last_solve_seconds",) in found
+    assert (found["sunstep_drives", "sound"], found["sunstep_drives", "fault"]) == (3, 1)
+    assert found["sunstep_pointing_scas", "unknown"] == 4
+    assert ("sunstep_pointing_offset_rms_degrees",) not in found
+
+
+def test_every_metric_is_in_the_manual(running):
+    manual = (ROOT / "docs/watching.md").read_text()
+    names = re.findall(r"^# TYPE sunstep_(\w+)", running.get("/metrics").text, re.MULTILINE)
+    assert len(names) > 20
+    assert [name for name in names if f"`{name}`" not in manual] == []
 
 
 def test_metrics_share_a_prefix_and_name_no_sca(running):

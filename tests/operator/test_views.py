@@ -5,8 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from learned import learned_memory
 from sunstep.service.http import views
 from sunstep.service.http.answers import Answers
+from sunstep.service.http.offsets import summary_of
 from sunstep.service.http.recorder import Recorder
 from world import Morning, at, sun_angle
 
@@ -56,6 +58,39 @@ def test_a_clock_set_back_drops_the_history():
     assert [time for time, _ in first_sca(field, recorder)["actual"]] == [run.now - 50, run.now]
 
 
+def test_the_recorder_asks_for_a_snapshot_only_when_it_keeps_one(monkeypatch):
+    monkeypatch.setattr("sunstep.service.http.recorder.LOOK_SECONDS", 0)
+    field = Morning().snapshot()
+    looks, asked = iter(field.time + np.arange(0, 30, 0.5)), []
+
+    def now():
+        nonlocal field
+        if (time := next(looks, None)) is None:
+            raise asyncio.CancelledError
+        field = replace(field, time=time)
+        return time
+
+    def snapshot():
+        asked.append(field.time - Morning.START)
+        return field
+
+    with pytest.raises(asyncio.CancelledError):
+        asyncio.run(Recorder(field).run(now, snapshot))
+    assert asked == [0, 10, 20]
+
+
+def test_the_heat_at_stake_is_weighted_by_mirror_area():
+    field = Morning(memory=learned_memory({"sca-0001": 0.5, "sca-0002": 0.0}), field={"scas": 3}).snapshot()
+    alone = field.pointing["sca-0001"].heat_at_stake
+    first, *others = field.specs
+    thrice = replace(first, collector=replace(first.collector, mirror_area=3 * first.collector.mirror_area))
+    assert alone > 0.01
+    assert summary_of(field).heat_at_stake == pytest.approx(alone / 2, abs=1e-3)
+    assert summary_of(replace(field, specs=[thrice, *others])).heat_at_stake == pytest.approx(
+        alone * 3 / 4, abs=1e-3
+    )
+
+
 def test_measured_dni_is_the_plants_and_no_forecast_is_a_gap():
     run = Morning({"kind": "dni_frozen", "at": 0, "value": 432})
     view = parse(views.dni_view(watch(run, 300)[0]))
@@ -77,7 +112,7 @@ def test_there_is_a_dni_chart_at_midnight_and_at_the_poles(latitude, clock):
 def test_a_large_field_is_described_in_pieces_with_a_row_for_each_sca():
     run = Morning({"kind": "drive_fault", "sca": "sca-0401", "at": 0}, field={"scas": 450})
     pieces = list(views.field_view(watch(run, 10)[0]))
-    rows = parse(pieces)
+    rows = parse(pieces)["rows"]
     assert len(rows) == 450
     assert [(n, row[0]) for n, row in enumerate(rows) if row[3]] == [(400, "lockout")]
     assert max(map(len, pieces)) < sum(map(len, pieces)) / 2

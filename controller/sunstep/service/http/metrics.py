@@ -9,10 +9,12 @@ from prometheus_client import Metric, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
+from sunstep.control.drive.states import Condition
 from sunstep.control.failover import Role
 from sunstep.control.modes import Cause
 from sunstep.control.snapshot import Snapshot
 from sunstep.orders import SetpointMode
+from sunstep.service.http.offsets import summary_of
 from sunstep.service.http.recorder import Recorder
 from sunstep.service.loop import ControlLoop
 from sunstep.service.mqtt.inbox import LIMITS
@@ -33,6 +35,7 @@ class Metrics(Collector):
     def collect(self) -> Iterator[Metric]:
         yield from self._of_service()
         yield from self._of_field()
+        yield from self._of_pointing()
 
     def _of_service(self) -> Iterator[Metric]:
         control = self.control
@@ -66,6 +69,9 @@ class Metrics(Collector):
         yield _gauge("scas_heard", "SCAs that have sent telemetry.", status.scas_heard)
         yield _gauge("scas_below_power_floor", "SCAs that cannot reach it.", status.below_power_floor)
         yield _gauge("drives_running", "Drives that are carrying out a setpoint.", status.drives_running)
+        conditions = Counter([decision.condition for decision in self.field.decisions])
+        drives = {condition.value: conditions[condition] for condition in Condition}
+        yield _gauges("drives", "Drives in each condition.", "condition", drives)
         yield _gauge("alarms", "Alarms that stand.", status.alarm_count)
         kinds = Counter(alarm.kind for alarm in self.field.alarms)
         yield _gauges("alarms_by_kind", "Alarms that stand, of each kind that has any.", "kind", kinds)
@@ -81,6 +87,16 @@ class Metrics(Collector):
         kwh = {"sunstep": today.kwh, "fixed_step": today.fixed_step_kwh, "continuous": today.continuous_kwh}
         joules = {tracker: energy * JOULES_PER_KWH for tracker, energy in kwh.items()}
         yield _gauges("energy_today_joules", "Estimated optical energy since then.", "tracker", joules)
+
+    def _of_pointing(self) -> Iterator[Metric]:
+        summary = summary_of(self.field)
+        scas = {"learned": summary.learned, "rough": summary.rough, "unknown": summary.unknown}
+        yield _gauges("pointing_scas", "SCAs by how well their offset is known.", "estimate", scas)
+        yield _gauge("pointing_offset_rms_degrees", "Over the SCAs that have an estimate.", summary.rms)
+        yield _gauge(
+            "pointing_heat_at_stake_ratio", "Of their heat, if no offset is applied.", summary.heat_at_stake
+        )
+        yield _gauge("pointing_heat_lost_ratio", "Of their heat, with what is applied.", summary.heat_lost)
 
 
 def _gauge(name: str, meaning: str, value: float | None) -> Metric:

@@ -21,6 +21,7 @@ class Recorder:
     def __init__(self, field: Snapshot) -> None:
         self._times = np.zeros(SAMPLES)
         self._angles = np.zeros((SAMPLES, len(field.specs)), np.float32)
+        self._clock_leaps = field.config.clock.source != "wall"
         self._row = 0  # the newest, in a ring
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self.lag = Histogram(
@@ -30,22 +31,29 @@ class Recorder:
             registry=None,
         )
 
-    async def run(self, snapshot: Callable[[], Snapshot]) -> None:
+    async def run(self, now: Callable[[], float], snapshot: Callable[[], Snapshot]) -> None:
+        """A snapshot of a large field is costly, so one is asked for only when it will be kept."""
         while True:
             with reporting("recorder"):
-                self.sample(snapshot())
+                if self._is_due(now()):
+                    self.sample(snapshot())
             asleep_at = time.monotonic()
             await asyncio.sleep(LOOK_SECONDS)
             self.lag.observe(max(time.monotonic() - asleep_at - LOOK_SECONDS, 0.0))
 
+    def _is_due(self, now: float) -> bool:
+        last = float(self._times[self._row])
+        if self._clock_leaps:  # it may leap on from here, so the latest look is the one to keep
+            return now != last
+        return now // SAMPLE_SECONDS != last // SAMPLE_SECONDS
+
     def sample(self, field: Snapshot) -> None:
-        now, last = field.time, self._times[self._row]
-        if now < last:  # the clock was set back
+        if not self._is_due(now := field.time):
+            return
+        if now < self._times[self._row]:  # the clock was set back
             self._times[:] = 0
         if now // SAMPLE_SECONDS > self._times[self._row] // SAMPLE_SECONDS:
             self._row = (self._row + 1) % SAMPLES
-        elif field.config.clock.source == "wall" or now == last:
-            return  # a simulation's clock may leap on from here, so there the latest look is the one to keep
         self._times[self._row] = now
         self._angles[self._row] = _reported(field, slice(None))
 

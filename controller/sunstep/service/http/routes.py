@@ -51,6 +51,7 @@ class Routes:
         self.app = app = web.Application(middlewares=[self._in_turn])
         app.on_response_prepare.append(_add_headers)
         app.router.add_get("/healthz", self._health)
+        app.router.add_get("/page/health.json", self._page_health)
         app.router.add_get("/page/sca.json", self._sca)
         self._share(
             "/metrics",
@@ -60,6 +61,7 @@ class Routes:
         self._share("/status.json", lambda w: _status(w.control.snapshot()))
         self._share("/page/site.json", lambda w: views.site_view(w.control.snapshot()))
         self._share("/page/field.json", lambda w: views.field_view(w.control.snapshot()))
+        self._share("/page/offsets.json", lambda w: views.offsets_view(w.control.snapshot()))
         self._share("/page/dni.json", lambda w: views.dni_view(w.control.snapshot()))
         for file in files(__package__).joinpath("page").iterdir():
             if kind := TYPES.get(PurePath(file.name).suffix):
@@ -72,7 +74,7 @@ class Routes:
             field = control.snapshot()
             indexes = {sca.id: index for index, sca in enumerate(field.specs)}
             self._watched = Watched(control, Recorder(field), indexes)
-            await self._watched.recorder.run(control.snapshot)
+            await self._watched.recorder.run(control.now, control.snapshot)
 
     @web.middleware
     async def _in_turn(self, request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -89,15 +91,15 @@ class Routes:
 
     async def _health(self, _: web.Request) -> web.Response:
         control = self._started().control
-        field = control.snapshot()
-        if not field.connected:
-            raise web.HTTPServiceUnavailable(text="the broker cannot be reached\n")
-        if control.stalled:
-            raise web.HTTPServiceUnavailable(text="the control loop has stalled\n")
-        for alarm in field.alarms:
-            if alarm.kind == "broker_topic" and alarm.subject in NEEDED_TOPICS:
-                raise web.HTTPServiceUnavailable(text=f"{alarm.text}\n")
+        if cause := _why_stale(control) or _dropped_message(control.snapshot()):
+            raise web.HTTPServiceUnavailable(text=f"{cause}\n")
         return web.Response(text="ok\n")
+
+    async def _page_health(self, _: web.Request) -> web.Response:
+        control = self._started().control
+        return web.json_response(
+            {"stale": _why_stale(control), "dropped": _dropped_message(control.snapshot())}
+        )
 
     async def _sca(self, request: web.Request) -> web.Response:
         watched = self._started()
@@ -116,6 +118,19 @@ class Routes:
 
     async def _answer(self, key: str, build: Builder, kind: str = JSON) -> web.Response:
         return web.Response(body=await self._answers.get(key, build), headers={"Content-Type": kind})
+
+
+def _why_stale(control: ControlLoop) -> str | None:
+    """Why the controller's picture of the field is not kept up to date."""
+    if not control.snapshot().connected:
+        return "the broker cannot be reached"
+    return "the control loop has stalled" if control.stalled else None
+
+
+def _dropped_message(field: Snapshot) -> str | None:
+    """The field is still heard, but may not hear us."""
+    dropped = (each for each in field.alarms if each.kind == "broker_topic" and each.subject in NEEDED_TOPICS)
+    return next((alarm.text for alarm in dropped), None)
 
 
 def _status(field: Snapshot) -> Iterator[bytes]:

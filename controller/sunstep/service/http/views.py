@@ -1,6 +1,6 @@
 """The data behind the live page. Only the page reads it, so its shape may change; times are Unix seconds."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from pydantic_core import to_json
@@ -10,6 +10,8 @@ from sunstep.control.alarms import OF_SINGLE_SCAS
 from sunstep.control.reasons import next_moves, reason
 from sunstep.control.snapshot import Snapshot
 from sunstep.planning.daylight import working_hours
+from sunstep.pointing import Aim
+from sunstep.service.http.offsets import estimate_at, summary_of
 from sunstep.service.http.recorder import Recorder
 from sunstep.service.mqtt.status import age_limits, drive_of
 from sunstep.times import HOUR, MINUTE
@@ -29,6 +31,8 @@ def site_view(field: Snapshot) -> Iterator[bytes]:
         energy_target=config.control.energy_target,
         wind_stow=config.safety.wind_stow,
         age_limits=age_limits(config),
+        pointing=config.pointing.mode,
+        alarms_of_scas=OF_SINGLE_SCAS,
         ids=[sca.id for sca in scas],
         loops=[sca.loop for sca in scas],
     )
@@ -37,14 +41,22 @@ def site_view(field: Snapshot) -> Iterator[bytes]:
 def field_view(field: Snapshot) -> Iterator[bytes]:
     """A row for each SCA, in the order of `site_view`: mode, reason, angle, and whether it has an alarm."""
     alarmed = {alarm.subject for alarm in field.alarms if alarm.kind in OF_SINGLE_SCAS}
-    for start in range(0, len(field.specs), SLICE):
-        scas = map(field.sca, range(start, min(start + SLICE, len(field.specs))))
-        rows = [
-            (sca.decision.rule.mode.value, reason(field, sca), sca.reported, sca.spec.id in alarmed)
-            for sca in scas
-        ]
-        yield (b"," if start else b"[") + to_json(rows)[1:-1]
-    yield b"]"
+
+    def row(index: int) -> object:
+        sca = field.sca(index)
+        return sca.decision.rule.mode.value, reason(field, sca), sca.reported, sca.spec.id in alarmed
+
+    yield from _by_sca(field, row)
+
+
+def offsets_view(field: Snapshot) -> Iterator[bytes]:
+    """A summary, and a row for each SCA: the state of its learning, its offset, and the heat at stake."""
+
+    def row(index: int) -> object:
+        estimate = estimate_at(field, index)
+        return estimate.state, estimate.offset, estimate.heat_at_stake
+
+    yield from _by_sca(field, row, summary=summary_of(field))
 
 
 def dni_view(field: Snapshot) -> Iterator[bytes]:
@@ -73,6 +85,8 @@ def sca_view(field: Snapshot, recorder: Recorder, index: int) -> Iterator[bytes]
     sca, now = field.sca(index), field.time
     curve, course = sca.spec.curve, sca.course
     track = field.sun.at(now + np.arange(-HOUR, HOUR + 1, MINUTE))
+    estimate = estimate_at(field, index)
+    aim = Aim(estimate.applied, estimate.applied_angle_term)
     focused = curve.errors[curve.values >= IN_FOCUS * curve.peak]
     yield _json(
         id=sca.spec.id,
@@ -85,12 +99,24 @@ def sca_view(field: Snapshot, recorder: Recorder, index: int) -> Iterator[bytes]
         moves_today=sca.counts.moves_on(field.day),
         max_moves=sca.spec.max_moves,
         drive=drive_of(sca) if sca.traits.landings else None,
+        pointing=estimate,
+        applied=_rows(track.times, np.array([aim.at(angle) for angle in track.angle]), 3),
         focus=(focused[0], focused[-1]),
         sun=_rows(track.times, np.where(track.elevation > 0, track.angle, np.nan), 3),
         actual=_rows(*recorder.angles(field, index), 3),
         plan=course.schedule
         and {"from": course.expected_angle, "moves": next_moves(course), "until": course.schedule.edges[-1]},
     )
+
+
+def _by_sca(field: Snapshot, row: Callable[[int], object], **fields: object) -> Iterator[bytes]:
+    """The rows mean nothing without the `site_view` of the same instance, since a reload may change the field."""
+    yield _json(instance=field.instance, **fields).removesuffix(b"}") + b',"rows":['
+    indexes = range(len(field.specs))
+    for start in indexes[::SLICE]:
+        rows = [row(index) for index in indexes[start : start + SLICE]]
+        yield (b"," if start else b"") + to_json(rows)[1:-1]
+    yield b"]}"
 
 
 def _rows(times: Floats, values: Floats, decimals: int) -> object:

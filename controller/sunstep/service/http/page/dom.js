@@ -23,6 +23,11 @@ export function show(target, ...children) {
   node.querySelectorAll("button")[focused]?.focus({ preventScroll: true });
 }
 
+/** Fill a description list from {name: fact}. */
+export function showFacts(target, facts) {
+  show(target, ...Object.entries(facts).map(([name, fact]) => html("div", {}, html("dt", {}, name), html("dd", {}, fact))));
+}
+
 /** Show the text, or hide the element if there is none. */
 export function flag(id, text) {
   byId(id).hidden = !text;

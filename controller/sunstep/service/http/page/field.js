@@ -1,17 +1,14 @@
 // The field by loop: choosing an SCA by pointer, by keyboard or by searching.
 
 import { byId, html, show, svg } from "./dom.js";
-import { count, number } from "./format.js";
+import { number } from "./format.js";
+import { linked, link } from "./link.js";
+import { MODES } from "./modes.js";
 
-const MODES = ["track", "wait", "manual", "defocus", "stow", "lockout"];
 const MOST_CARDS = 24; // a larger field is drawn as a map of marks
 const BLOCK = 10; // loops under one label of the map
 const LONGEST_COLUMN = 16;
-const MOST_REASONS = 8;
 const [field, find] = [byId("field"), byId("find")];
-
-/** A reason without the time or angle that sets one SCA's apart from its neighbour's. */
-const gist = (reason) => reason.replace(/, next move about [\d:]+$|(?<=^moving) to .*/, "");
 
 /** A trough seen along its axis, facing the zenith. */
 const trough = () =>
@@ -21,7 +18,8 @@ const trough = () =>
   );
 
 export class FieldMap {
-  #scas = []; // loop by loop; each {id, loop, row, cell, mode, reason}
+  #scas = []; // loop by loop; each {id, loop, row, cell, reason, words, groups}
+  #groups = new Set(); // the names that a search takes as a whole
   #loops = [];
   #chosen = null;
   #onChoice;
@@ -75,45 +73,41 @@ export class FieldMap {
     const blocks = [];
     while (groups.length) blocks.push(html("div", { class: "block" }, ...groups.splice(0, BLOCK)));
     field.replaceChildren(...blocks);
-    this.#highlight(this.#linked() ?? this.#scas[0]);
+    this.#highlight(this.#linked() ?? this.#named(this.#chosen?.id) ?? this.#scas[0]);
   }
 
-  update(rows, modes) {
-    const reasons = new Map();
+  /** rows: the service's, for each SCA. layer: how to draw them, from modes.js or offsets.js. */
+  update(rows, layer) {
     for (const sca of this.#scas) {
       const [mode, reason, angle, alarmed] = rows[sca.row];
-      const [picture, title, words] = sca.cell.children;
-      const look = `${picture ? "card" : "mark"} ${mode}${alarmed ? " alarmed" : ""}`;
+      const { mark, words, groups } = layer.marks[sca.row];
+      const [picture, title, caption] = sca.cell.children;
+      const look = `${picture ? "card" : "mark"} ${mark}${alarmed ? " alarmed" : ""}`;
       if (look !== sca.look) sca.cell.className = look;
-      if (reason !== sca.reason) sca.cell.title = sca.cell.ariaLabel = `${sca.id}, loop ${sca.loop}: ${reason}`;
+      if (words !== sca.words) sca.cell.title = sca.cell.ariaLabel = `${sca.id}, loop ${sca.loop}: ${words}`;
       if (picture) {
         picture.lastChild.setAttribute("transform", `rotate(${(angle ?? 90) - 90} 0 3)`);
         picture.lastChild.setAttribute("visibility", angle == null ? "hidden" : "visible");
-        title.firstChild.className = `mark ${mode}`;
-        show(words, reason);
+        title.firstChild.className = `mark ${mark}`;
+        show(caption, words);
       }
-      Object.assign(sca, { mode, reason, look, gist: gist(reason) });
-      if (!reasons.has(sca.gist)) reasons.set(sca.gist, { mode, total: 0 });
-      reasons.get(sca.gist).total++;
+      Object.assign(sca, { reason, look, words, groups: [mode, ...groups] });
     }
-    const button = (query, mode, total) =>
-      html("button", { "data-query": query, class: total ? "" : "none" }, html("i", { class: `mark ${mode}` }), html("b", {}, number(total)), query);
-    show("legend", ...MODES.map((mode) => button(mode, mode, modes[mode])));
-    const commonest = [...reasons].sort(([, a], [, b]) => b.total - a.total);
-    const lines = commonest.slice(0, MOST_REASONS).map(([text, { mode, total }]) => button(text, mode, total));
-    if (reasons.size > MOST_REASONS) lines.push(html("p", { class: "hint" }, `and ${count(reasons.size - MOST_REASONS, "rarer reason")}`));
-    show("reasons", ...(this.#scas.length > MOST_CARDS ? lines : []));
+    this.#groups = new Set([...MODES, ...layer.groups]);
+    show("legend", ...layer.legend);
+    show("reasons", ...(this.#scas.length > MOST_CARDS ? layer.digest : []));
     this.#mark();
   }
 
-  /** What the search names exactly (an id, "loop 7", a mode); failing that, all that contain it. */
+  /** What the search names exactly (an id, "loop 7", an entry of the legend); failing that, all that contain it. */
   #matches() {
     const query = find.value.trim().toLowerCase();
     if (!query) return [];
     const among = (test) => this.#scas.filter((sca) => test(sca.id.toLowerCase(), `loop ${sca.loop}`.toLowerCase(), sca));
-    if (MODES.includes(query)) return among((id, loop, sca) => sca.mode === query);
+    if (this.#groups.has(query)) return among((id, loop, sca) => sca.groups.includes(query));
     const exact = among((id, loop) => id === query || loop === query);
-    return exact.length ? exact : among((id, loop, sca) => [id, loop, sca.reason.toLowerCase()].some((text) => text.includes(query)));
+    if (exact.length) return exact;
+    return among((id, loop, sca) => [id, loop, sca.reason, sca.words].some((text) => text.toLowerCase().includes(query)));
   }
 
   #mark() {
@@ -156,7 +150,7 @@ export class FieldMap {
   }
 
   #linked() {
-    return this.#named(new URLSearchParams(location.hash.slice(1)).get("sca"));
+    return this.#named(linked("sca"));
   }
 
   #highlight(sca) {
@@ -170,7 +164,7 @@ export class FieldMap {
     if (!sca) return;
     this.#highlight(sca);
     sca.cell.scrollIntoView({ block: "nearest" });
-    history.replaceState(null, "", `#${new URLSearchParams({ sca: sca.id })}`);
+    link("sca", sca.id);
     this.#onChoice();
   }
 }

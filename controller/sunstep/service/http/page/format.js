@@ -17,8 +17,15 @@ export const clock = (time) => clockFormat.format(time * 1000);
 export const minute = (time) => clock(time).slice(0, 5);
 export const date = (time) => dateFormat.format(time * 1000);
 
-export const number = (value, digits = 0, unit = "") =>
-  value == null ? "–" : value.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits }).replace("-", "−") + unit;
+// By the number of decimals. Making a format takes far longer than using it.
+const formats = (signDisplay) =>
+  [0, 1, 2].map((digits) => new Intl.NumberFormat("en", { minimumFractionDigits: digits, maximumFractionDigits: digits, signDisplay }));
+const [PLAIN, SIGNED] = [formats("auto"), formats("exceptZero")];
+const written = (format, value, unit) => (value == null ? "–" : format.format(value).replace(/^-(?=[0.]+$)/, "").replace("-", "−") + unit);
+
+export const number = (value, digits = 0, unit = "") => written(PLAIN[digits], value, unit);
+export const signedDegrees = (value) => written(SIGNED[2], value, "°");
+export const percent = (share) => number(share == null ? null : 100 * share, 1, "%");
 
 export const count = (value, noun) => `${number(value)} ${noun}${value === 1 ? "" : "s"}`;
 export const degrees = (value) => number(value, 2, "°");

@@ -1,7 +1,7 @@
 // All that comes from status.json: the header, today's figures, the inputs and the alarms.
 
 import { byId, flag, html, show } from "./dom.js";
-import { clock, count, date, duration, energy, minute, number, seconds } from "./format.js";
+import { clock, count, date, duration, energy, minute, number, percent, seconds } from "./format.js";
 
 const ROLES = {
   shadow: "Shadow mode: nothing here moves the field. Moves and energy are what Sunstep would have made.",
@@ -14,7 +14,8 @@ export function showSummary(site, status) {
   showHeader(site, status);
   showToday(site, status);
   showInputs(site, status);
-  showAlarms(status);
+  showShadow(status.shadow);
+  showAlarms(site, status);
   show("dni-note", `W/m² · forecast trusted ${number(100 * status.forecast_trust)}%`);
   show("field-note", `${count(status.scas, "SCA")} · ${number(status.drives_running)} moving`);
   show("about", `Sunstep ${status.version} · instance ${status.instance}`);
@@ -26,8 +27,10 @@ function showHeader(site, status) {
   show("site", name);
   show("time", clock(seconds(status.time)));
   show("date", date(seconds(status.time)));
-  flag("role", status.role);
+  flag("role", status.controllers.length > 1 ? `this controller ${status.instance}: ${status.role}` : status.role);
   byId("role").classList.toggle("notable", status.role !== "active");
+  const peers = status.controllers.filter(({ instance }) => instance !== status.instance);
+  show("peers", ...peers.map(({ instance, role }) => html("span", { class: "badge" }, `other controller ${instance}: ${role}`)));
   if (status.time !== tick.time) tick = { time: status.time, at: performance.now() };
   const still = (performance.now() - tick.at) / 1000;
   flag("simulated", status.clock === "simulation" && `simulation clock${still > 5 ? `, still for ${duration(still)}` : ""}`);
@@ -43,18 +46,23 @@ function bars(amounts, format) {
   const max = Math.max(...Object.values(amounts), 1);
   return Object.entries(amounts).flatMap(([name, value], n) => [
     html("span", {}, name),
-    html("progress", { class: n ? "other" : "ours", max, value, "aria-hidden": "true" }),
+    html("progress", { class: n ? "other" : "ours", max, value: value ?? 0, "aria-hidden": "true" }),
     html("span", {}, format(value)),
   ]);
 }
 
+/** Such as "81% fewer". */
+function change(ours, theirs) {
+  const hundredths = Math.round(100 * (ours / theirs - 1));
+  return `${Math.abs(hundredths)}% ${hundredths > 0 ? "more" : "fewer"}`;
+}
+
 function showToday(site, { today, scas }) {
-  const change = Math.round(100 * (today.moves / today.fixed_step_moves - 1));
-  const compared = today.fixed_step_moves ? ` · ${Math.abs(change)}% ${change > 0 ? "more" : "fewer"} than a fixed step` : "";
+  const compared = today.fixed_step_moves ? ` · ${change(today.moves, today.fixed_step_moves)} than a fixed step` : "";
   show("moves", number(today.moves / scas));
   show("moves-note", `per SCA${compared}`);
   show("moves-bars", ...bars({ "Sunstep": today.moves, "fixed 0.25° step": today.fixed_step_moves }, number));
-  show("energy", number(today.continuous_kwh ? (100 * today.kwh) / today.continuous_kwh : null, 1, "%"));
+  show("energy", percent(today.continuous_kwh ? today.kwh / today.continuous_kwh : null));
   show("energy-note", `of continuous tracking · target ${Number((100 * site.energy_target).toFixed(2))}%`);
   show("energy-bars", ...bars({ "Sunstep": today.kwh, "fixed 0.25° step": today.fixed_step_kwh }, energy));
 }
@@ -75,13 +83,25 @@ function showInputs(site, status) {
     return html("tr", { class: state }, html("th", { scope: "row" }, name), ...cells);
   });
   show("inputs", ...rows);
+  const refused = Object.entries(status.refused).map(([input, total]) => `${number(total)}\u00a0${input}`);
+  flag("refused", refused.length > 0 && `Refused messages: ${refused.join(", ")}`);
 }
 
-function showAlarms({ alarms, alarm_count: total, time }) {
+function showShadow(shadow) {
+  byId("shadow-panel").hidden = !shadow;
+  if (!shadow) return;
+  const { sunstep_starts: ours, tracker_starts: theirs } = shadow;
+  show("shadow-meaning", `${shadow.meaning ?? "the tracker has not yet been seen out of stow"}.`);
+  show("shadow-starts-note", theirs ? `Sunstep would have made ${change(ours, theirs)}` : "");
+  show("shadow-starts", ...bars({ Sunstep: ours, tracker: theirs }, number));
+  show("shadow-kept", ...bars({ Sunstep: shadow.sunstep_kept, tracker: shadow.tracker_kept }, percent));
+}
+
+function showAlarms(site, { alarms, alarm_count: total, time }) {
   const items = alarms.map(({ kind, text, subject, since }) => {
     const from = seconds(since);
     const when = html("time", { datetime: since }, seconds(time) - from < 86400 ? minute(from) : date(from));
-    const what = kind === "drive" ? html("button", { "data-sca": subject }, text) : html("span", {}, text);
+    const what = site.alarms_of_scas.includes(kind) ? html("button", { "data-sca": subject }, text) : html("span", {}, text);
     return html("li", {}, when, what);
   });
   show("alarms", ...items);

@@ -1,8 +1,8 @@
 // The charts: today's DNI, and the chosen SCA against the sun.
 
 import { Chart, valueAt } from "./chart.js";
-import { byId, html, show } from "./dom.js";
-import { degrees, duration, number } from "./format.js";
+import { byId } from "./dom.js";
+import { degrees, number } from "./format.js";
 
 const [dniChart, angleChart, errorChart] = ["dni", "angle", "error"].map((name) => new Chart(byId(`${name}-chart`)));
 const values = (...series) => series.flat().map(([, value]) => value).filter((value) => value != null);
@@ -35,27 +35,16 @@ function planned(plan, now) {
   return [...rows, [Math.max(plan.until, rows.at(-1)[0]), rows.at(-1)[1]]];
 }
 
-export function showSca(sca, loop) {
+export function showAngles(sca) {
   const now = sca.time;
+  // An SCA whose mirrors point high is aimed low on purpose, so the error is the mirrors' and not the encoder's.
+  const corrected = sca.applied.some(([, offset]) => offset) ? " + applied" : "";
   const offSun = (rows) =>
     rows.map(([time, angle]) => {
       const sun = valueAt(sca.sun, time, 1);
-      return [time, angle == null || sun == null ? null : angle - sun];
+      return [time, angle == null || sun == null ? null : angle + valueAt(sca.applied, time, 1) - sun];
     });
   const [actual, plan] = [sca.actual, planned(sca.plan, now)].map(staircase);
-
-  show("sca-id", sca.id);
-  show("sca-loop", `loop ${loop}`);
-  show("sca-reason", html("i", { class: `mark ${sca.mode}` }), sca.reason);
-  show("chosen", `${sca.id}: ${sca.reason} ↓`);
-  const facts = {
-    "Angle": degrees(sca.angle),
-    "Setpoint": degrees(sca.setpoint),
-    "Moves today": number(sca.moves_today) + (sca.max_moves == null ? "" : ` of ${number(sca.max_moves)}`),
-    "Planned": sca.plan ? `${sca.plan.moves.length} in ${duration(Math.max(sca.plan.until - now, 0))}` : "–",
-    "Heard": sca.age == null ? "never" : `${duration(sca.age)} ago`,
-  };
-  show("sca-facts", ...Object.entries(facts).map(([name, fact]) => html("div", {}, html("dt", {}, name), html("dd", {}, fact))));
 
   const span = { start: sca.sun[0][0], end: sca.sun.at(-1)[0], now, unit: "°", format: degrees };
   const angles = values(sca.sun, actual, plan);
@@ -81,8 +70,8 @@ export function showSca(sca, loop) {
     high: ahead + margin,
     band: { name: "in focus (95%)", range: sca.focus },
     series: [
-      { name: "actual − sun", kind: "actual", rows: offSun(actual) },
-      { name: "plan − sun", kind: "plan", rows: offSun(plan) },
+      { name: `actual${corrected} − sun`, kind: "actual", rows: offSun(actual) },
+      { name: `plan${corrected} − sun`, kind: "plan", rows: offSun(plan) },
     ],
   });
 }
