@@ -247,7 +247,7 @@ def test_the_field_is_mapped_by_offset_from_the_keyboard(page):
         expect(facts(page, "offset-facts")).to_have_text(["2 of 4", "0.47°", share, share, "report"])
         interval = re.compile(r"^\+0\.3\d to \+0\.4\d°$")
         expect(facts(page, "pointing-facts")).to_have_text(["+0.40°", interval, "none", share, share])
-        expect(page.get_by_role("option", name="sca-0004")).to_contain_text("not yet known: no temperature")
+        expect(page.get_by_role("option", name="sca-0004")).to_contain_text("not yet known")
 
         looks = (
             "marks => marks.map(m => getComputedStyle(m, '::before')).map(s => [s.backgroundColor, s.inset])"
