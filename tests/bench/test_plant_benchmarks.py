@@ -14,7 +14,8 @@ def test_a_small_field_replans_and_stows_through_mosquitto_with_nothing_lost():
     figures = measure(20, 1, False, lambda: stages.append(None))
     assert len(stages) == STAGES
     assert figures.different[0].solves >= 20
-    assert 1 <= figures.alike[0].solves < 20
+    assert figures.alike[0].solves >= 20
+    assert figures.false_alarms == set()
     # Each SCA is stowed four times, and sent back to the sun between the first three.
     assert figures.received == figures.sent >= 20 * 6
     assert all(stow.seconds > 0 for stow in figures.idle_stows + figures.busy_stows)

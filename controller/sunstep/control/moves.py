@@ -47,7 +47,7 @@ class TrackingMoves:
         return due
 
     def _scheduled(self, sca: ScaState, angle: float, under_ceiling: bool, now: float) -> float:
-        schedule, index, delay, _, _ = sca.course
+        schedule, index, delay = sca.course[:3]
         if schedule is None or index >= len(schedule.times):
             return math.inf
         due, target = float(schedule.times[index]) + delay, float(schedule.angles[index])

@@ -35,6 +35,7 @@ class Course(NamedTuple):
     delay: float = 0.0  # by which the rest of the schedule is put off, after a wait for power
     expected_angle: float = 0.0  # where the schedule has the SCA now
     stepping: bool = False  # its last solve failed
+    margin: float = 0.0  # degrees that the schedule keeps in hand for the drive, under a ceiling
 
 
 @dataclass(eq=False, slots=True)

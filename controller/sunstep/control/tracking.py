@@ -27,8 +27,10 @@ SKY_SECONDS = 10.0  # between solves that only the sky asks for
 PARTED = 0.1  # measurement and plan have parted when they differ by this share
 PARTED_UNDER_CEILING = 0.02
 ON_TIME = 3.0  # seconds; a move that is later than this is aimed afresh
+MARGIN_SHRUNK = (
+    0.05  # degrees by which a drive must prove more exact than planned for, to be planned for again
+)
 MOST_PER_SOLVE = 1000  # SCAs, so that asking does not hold up the event loop
-MOST_LANDING_DOUBT = 0.6  # degrees
 
 _PLANNED = (Cause.FREE, Cause.CEILING)
 _NO_COURSE = Course()
@@ -110,7 +112,10 @@ class Tracking:
         if cause is Cause.CEILING:
             return  # it stays defocused until the field's next solve
         away = abs(position - sca.course.expected_angle) - self._config.control.angle_step
-        if away > 0 and away > drive.position_doubt:
+        overcautious = (
+            sca.course.margin > drive.learning.ceiling_margin + MARGIN_SHRUNK if sca.course.margin else False
+        )
+        if overcautious or (away > 0 and away > drive.position_doubt):
             self.drop_schedule(sca)
         if sca.course.schedule is None and not sca.course.stepping and self._is_near_enough(sca, now):
             self._unplanned[sca] = None
@@ -164,7 +169,7 @@ class Tracking:
         offset, doubt = self._aims.of(sca)
         if band[1] is not None:
             self._has_ceiling = True
-            doubt += min(3 * learning.landing_doubt, MOST_LANDING_DOUBT) + learning.traits.noise
+            doubt += learning.ceiling_margin
         left = moves_left(self._config, self._sun, sca.spec, sca.counts, now)
         today = sca.counts.moves_on(day)
         return Situation(
@@ -209,8 +214,10 @@ class Tracking:
                 agenda.now(sca)
                 continue
             simply_follows = sca.course.schedule is not None and sca.decision.rule.cause is Cause.FREE
-            asked = solved.request.situations[index].angle
-            sca.course = Course(outcome, 0, 0.0, asked)
+            situation = solved.request.situations[index]
+            asked, under_ceiling = situation.angle, situation.power_band[1] is not None
+            margin = situation.doubt - self._aims.of(sca)[1] if under_ceiling else 0.0
+            sca.course = Course(outcome, 0, 0.0, asked, False, margin)
             # One that is still in stow may have to leave it early.
             as_it_was = sca.drive.position == asked and abs(asked - sca.spec.stow_angle) > MOST_MISS
             if not (simply_follows and as_it_was) or outcome.ceiling_lost:
@@ -229,7 +236,7 @@ class Tracking:
 
     def take_move(self, sca: ScaState, now: float) -> float:
         """The angle of the schedule's next move, which from now on counts as made."""
-        schedule, index, delay, _, _ = sca.course
+        schedule, index, delay, _, _, margin = sca.course
         if schedule is None:
             raise LookupError("the SCA has no schedule")
         planned, angle = float(schedule.times[index]), float(schedule.angles[index])
@@ -242,5 +249,5 @@ class Tracking:
                 angle + self._sun.angle(planned + delay) - self._sun.angle(planned)
             )
         angle = min(max(round(angle, 3), sca.spec.min_angle), sca.spec.max_angle)
-        sca.course = Course(schedule, index + 1, delay, angle)
+        sca.course = Course(schedule, index + 1, delay, angle, False, margin)
         return angle

@@ -24,7 +24,6 @@ from sunstep.physics.acceptance import Acceptance
 from sunstep.physics.field import Field
 from sunstep.physics.field_file import load_field
 from sunstep.physics.sun import Sun
-from sunstep.planning.account import SETTLE_SECONDS
 from sunstep.times import MINUTE
 from sunstep_sim.bench.bare import publish_bare
 from sunstep_sim.bench.fields import different_curves, write_config, write_different_scas
@@ -39,6 +38,7 @@ GALE = 30.0  # m/s
 PATIENCE_SECONDS = 90.0
 LOOK_SECONDS = 0.1
 OUTAGE_SECONDS = 2.0
+EXPECTED_ALARMS = {"wind", "broker"}
 STAGES = 6  # calls of `on_stage`
 
 
@@ -61,6 +61,8 @@ class Figures:
     alike: list[Renewal] = field(default_factory=list)
     lags: dict[str, Lag] = field(default_factory=dict)  # the worst, by what was going on
     peak_bytes: int = 0
+    core_share: float = 0.0  # that the service takes while the field tracks
+    false_alarms: set[str] = field(default_factory=set)
     sent: int = 0
     received: int = 0
     planning: dict[int, float] = field(default_factory=dict)  # processor seconds, by the number of SCAs
@@ -75,7 +77,6 @@ def measure(count: int, rounds: int, whole_minute: bool, on_stage: Callable[[], 
         table = write_different_scas(folder, count)
         async with _trial(folder / "different", count, table, broker, figures) as trial:
             on_stage()
-            began = time.monotonic()
             figures.different = [await trial.renew() for _ in range(rounds)]
             on_stage()
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
@@ -83,7 +84,7 @@ def measure(count: int, rounds: int, whole_minute: bool, on_stage: Callable[[], 
                     figures.idle_stows.append(await trial.stow(pool, during_solve=False))
                     figures.busy_stows.append(await trial.stow(pool, during_solve=True))
             on_stage()
-            await trial.track(whole_minute * (SETTLE_SECONDS + 2 * REPORT_SECONDS) + began - time.monotonic())
+            await trial.track(whole_minute * (MINUTE + 2 * REPORT_SECONDS))
             await trial.count_setpoints()
             await trial.outage()
         on_stage()
@@ -133,6 +134,7 @@ class _Trial:
         look, figures = await self._service.ask(request), self._figures
         figures.lags[phase] = Lag(*map(max, figures.lags.get(phase, Lag()), look.lag))
         figures.peak_bytes = max(figures.peak_bytes, look.peak_bytes)
+        figures.false_alarms |= look.alarms - EXPECTED_ALARMS
         return look
 
     async def _until(
@@ -185,8 +187,10 @@ class _Trial:
         return max(self.load.stowed.values()) - began
 
     async def track(self, seconds: float) -> None:
-        await asyncio.sleep(seconds)
-        await self._look("Tracking")
+        before, began = await self._look("Tracking"), time.monotonic()
+        await asyncio.sleep(max(seconds, LOOK_SECONDS))
+        busy = (await self._look("Tracking")).busy_seconds - before.busy_seconds
+        self._figures.core_share = busy / (time.monotonic() - began)
         await self._look("Full garbage collection", "collect")
         await asyncio.sleep(LOOK_SECONDS)
         await self._look("Full garbage collection")

@@ -3,11 +3,13 @@
 import asyncio
 import heapq
 import json
+import math
 import time
 from contextlib import closing
 from itertools import cycle
 
 from sunstep.config.model import Config
+from sunstep.physics.field_file import SCAS_PER_LOOP
 from sunstep.physics.sun import Sun
 from sunstep.service.mqtt.topics import Topics
 from sunstep.times import iso
@@ -19,10 +21,11 @@ REPORT_SECONDS = 5.0
 SENSOR_SECONDS = 1.0
 TURN_SECONDS = 0.01
 CALM = 3.0  # m/s
+INLET, RISE = 293.0, 24.0  # °C, and K along one SCA
 
 
 class Load:
-    """Drives that report in turn, on taking a setpoint and on arriving; a weather station; and an interlock."""
+    """Drives that report in turn, on taking a setpoint and on arriving, with temperatures; a mast; an interlock."""
 
     def __init__(self, config: Config, count: int) -> None:
         self._config, self.topics = config, Topics(config)
@@ -30,6 +33,9 @@ class Load:
         angle = round(self.sun.angle(now), 1)
         self._dni = float(self.sun.day(self.sun.day_of(now)).clear_dni.max())
         self._motions = {id: Motion(angle, now) for id in sca_ids(count)}
+        self._temperatures = {
+            id: INLET + RISE * (number % SCAS_PER_LOOP + 0.5) for number, id in enumerate(self._motions)
+        }
         self._seqs: dict[str, int] = {}
         self._due: list[str] = []  # drives with something to report
         self._arrivals: list[tuple[float, str]] = []  # a heap
@@ -106,4 +112,5 @@ class Load:
         motion = self._motions[id]
         angle, moving = round(motion.angle(now), 2), now < motion.stops_at
         report = {"time": stamp, "angle": angle, "seq": self._seqs.get(id), "moving": moving}
+        report["temperature"] = round(self._temperatures[id] + 0.3 * math.sin(now / 20), 1)
         return wire.publication(self.topics.telemetry(id), json.dumps(report).encode())

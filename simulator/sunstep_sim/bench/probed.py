@@ -43,7 +43,9 @@ class Look:
     renewed_at: float  # when the last solve of the whole field to be finished was asked for
     finished_at: float  # and when its last plan was in place
     setpoints: int  # handed to the MQTT client
+    alarms: frozenset[str]  # the kinds that have stood at any look
     peak_bytes: int
+    busy_seconds: float  # of the process, all threads together
 
 
 class ProbedService:
@@ -74,7 +76,7 @@ class ProbedService:
 class _Probe:
     def __init__(self, control: ControlLoop) -> None:
         self._control = control
-        self._lag = Lag()
+        self._lag, self._alarms = Lag(), frozenset[str]()
         self._renewed_at = self._finished_at = 0.0
 
     async def run(self) -> None:
@@ -90,6 +92,7 @@ class _Probe:
     def look(self) -> Look:
         control, lag, self._lag = self._control, self._lag, Lag()
         tracking, scas = control.controller.tracking, control.controller.scas.values()
+        self._alarms |= {kind for kind, _ in control.controller.alarms.standing}
         return Look(
             lag,
             sum(sca.course.schedule is not None and sca.decision.rule.cause is Cause.FREE for sca in scas),
@@ -99,7 +102,9 @@ class _Probe:
             self._renewed_at,
             self._finished_at,
             control.pipeline.setpoints.total(),
+            self._alarms,
             _peak_bytes(),
+            time.process_time(),
         )
 
 

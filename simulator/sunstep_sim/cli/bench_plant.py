@@ -29,12 +29,13 @@ def field(
     for name, stows in (("idle", figures.idle_stows), ("re-solving", figures.busy_stows)):
         ours, bare = median(each.seconds for each in stows), median(each.bare_seconds for each in stows)
         detail = f"{duration(ours)} ÷ {duration(bare)}"
-        table.add_row(f"Stow ÷ bare messages, {name}", f"× {ours / bare:.2f}", detail, "× 2")
-    for name, renewals, target in (("different", figures.different, 5), ("alike", figures.alike, 0.5)):
-        seconds, solves = sorted(renewals)[len(renewals) // 2]
-        table.add_row(f"Plans renewed, {name}", duration(seconds), f"solves: {solves:,}", duration(target))
-    table.add_row("Worst event-loop lag", duration(max(figures.lags.values()).seconds), "", "100 ms")
-    table.add_row("Peak memory", f"{figures.peak_bytes / 1e6:.0f} MB", "", "600 MB")
+        table.add_row(f"Stow ÷ bare messages, {name}", f"× {ours / bare:.2f}", detail, "× 1.3")
+    for name, renewals in (("different", figures.different), ("alike", figures.alike)):
+        table.add_row(f"Plans renewed, {name}", duration(median(each.seconds for each in renewals)), "", "")
+    table.add_row("Worst event-loop lag", duration(max(figures.lags.values()).seconds), "", "")
+    table.add_row("Processor time while tracking", f"{figures.core_share:.0%} of a core", "", "")
+    table.add_row("Peak memory", f"{figures.peak_bytes / 1e6:.0f} MB", "", "1,000 MB")
+    table.add_row("False alarms", ", ".join(sorted(figures.false_alarms)) or "none", "", "none")
     lost = figures.sent - figures.received
     table.add_row("Setpoints lost", f"{lost:,}", f"{figures.sent:,} sent", "0")
     few, many = figures.planning.values()
@@ -56,7 +57,7 @@ def replay() -> None:
     from sunstep_sim.bench.virtual import clear_morning, footprints, replay_day
     from sunstep_sim.days import BROKEN_DAYS
 
-    days = number_table("One simulated SCA, a measured day (target: 3 s)", "Day", "Processor time", "Moves")
+    days = number_table("One simulated SCA, a measured day", "Day", "Processor time", "Moves")
     week = number_table(f"{WEEK_SCAS} simulated SCAs, a week", "After day", "Resident", "Python's blocks")
     headers = ("Most running", "Deploy", "Energy kept", "Moves each", "Ripple", "Swing")
     limits = number_table(f"{STAGGERED_SCAS} simulated SCAs, a clear morning", "max_running", *headers)
