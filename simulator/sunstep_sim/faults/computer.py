@@ -24,7 +24,7 @@ from sunstep_sim.faults.timeline import Timeline, Upset
 
 CONNECT_SECONDS = 0.05
 AMBUSH_CHANCE = 0.15  # just before, and again just after, each message that binds the controller
-WATCHED_ALARMS = ("drive", "drive_worse", "ceiling", "internal", "second_controller")
+WATCHED_ALARMS = ("drive", "drive_worse", "ceiling", "internal")
 
 
 class Witness(Protocol):

@@ -4,22 +4,28 @@ import math
 from collections.abc import Iterable
 
 from sunstep.config.model import Config
+from sunstep.control.ceiling import LEAVE_SECONDS, PERSIST_SECONDS
 from sunstep.control.drive.drive import STEADY_SECONDS
 from sunstep.control.drive.rest import SLIP_SECONDS
 from sunstep.control.failover import LISTEN_SECONDS, MISSED_CLAIMS
 from sunstep.control.tracking import RENEW_SECONDS
 from sunstep.physics.field import Field
+from sunstep.times import MINUTE
 from sunstep_sim.faults.timeline import Upset
 from sunstep_sim.plant.scenario import Scenario
 
 PROMPT = 1.0  # seconds allowed for a reaction while nothing else is wrong
+CLEAR_MOVE = 4.0  # degrees, which no noise, dead band or small slip can account for
 STOPS = ("outage", "cut", "crash", "edit")  # faults that take a controller off the broker
 
 
 class Deadlines:
     def __init__(self, config: Config, field: Field, pace: Scenario, pair: bool) -> None:
         self._safety = safety = config.safety
+        drives = [pace.drive, *pace.drives.values()]
         self.report, self.patience = pace.report_seconds, pace.heartbeat_timeout_seconds
+        self._poll = max(self.report, *(drive.poll_seconds or 0.0 for drive in drives))
+        self._speed = config.field.slew_rate * min(drive.speed * (1 - drive.speed_spread) for drive in drives)
         self.latency = safety.setpoint_ttl_seconds / 3  # the most by which a message's first copy is late
         # A standby waits for the missed claims, connects again under its new topics, and listens.
         self.failover = MISSED_CLAIMS * safety.heartbeat_seconds + LISTEN_SECONDS + PROMPT if pair else 0.0
@@ -27,13 +33,13 @@ class Deadlines:
         def turns(limit: int | None) -> int:
             return math.ceil(len(field.scas) / (limit or len(field.scas)))
 
-        self.travel = max(sca.max_angle - sca.min_angle for sca in field.scas) / config.field.slew_rate
-        self.queue = (turns(config.field.max_running_safety) - 1) * (self.travel + self.report)
+        self.travel = max(sca.max_angle - sca.min_angle for sca in field.scas) / self._speed
+        self.queue = (turns(config.field.max_running_safety) - 1) * (self.travel + self._poll)
         # The longest hold, a drive's proof that it is sound, the way back, and one round of planning.
         self.resume = (
             self.failover
             + max(safety.wind_hold_seconds, STEADY_SECONDS + 2 * safety.setpoint_ttl_seconds)
-            + self.report
+            + self._poll
             + self.travel * turns(config.field.max_running)
             + RENEW_SECONDS
         )
@@ -43,7 +49,7 @@ class Deadlines:
 
         `sensor` is "weather" or "interlock".
         """
-        safety, report = self._safety, self.report
+        safety, report = self._safety, self._poll
         timeout: float = getattr(safety, f"{sensor}_timeout_seconds")
         seconds = PROMPT + self.queue
         for upset in upsets:
@@ -61,3 +67,20 @@ class Deadlines:
             elif upset.kind == "drift" and upset.subject == sca:
                 seconds += SLIP_SECONDS + 2 * report
         return seconds
+
+    def drive_alarm(self, upset: Upset) -> float:
+        """Seconds from when a drive's fault begins to show."""
+        if upset.kind == "drift":
+            return CLEAR_MOVE / abs(upset.value) * MINUTE + 2 * (SLIP_SECONDS + 2 * self._poll) + PROMPT
+        # Progress is judged span by span, and the fault may have begun late in the first.
+        return 2 * (self._safety.setpoint_ttl_seconds + self._poll) + PROMPT
+
+    def left_alone(self, upset: Upset) -> float:
+        """Seconds until reports have shown that a drive is under local control, or is stowing itself."""
+        return PROMPT + (self._poll if upset.kind == "local" else CLEAR_MOVE / self._speed + 2 * self._poll)
+
+    def ceiling(self, alarmed: bool) -> float:
+        """Seconds that an SCA may collect more than its ceiling."""
+        unalarmed = LEAVE_SECONDS + self._poll + PROMPT
+        leaving = PERSIST_SECONDS + self._poll + self.queue + CLEAR_MOVE / self._speed
+        return unalarmed + leaving * alarmed

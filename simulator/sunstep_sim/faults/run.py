@@ -148,8 +148,6 @@ class Run:
         elif upset.kind == "lost_retained":
             self._publish_forecast()
         self._follow_faults()
-        if upset.kind == "gust" and not self._timeline.find("weather_silent"):
-            self._report(Weather(self._timeline.now, None, None))
 
     def _follow_faults(self) -> None:
         for computer in self._computers.values():

@@ -14,7 +14,7 @@ from sunstep.forecast.series import DniSeries, Forecast
 from sunstep.physics.field import Field
 from sunstep.times import MINUTE
 from sunstep_sim.faults.deadlines import Deadlines
-from sunstep_sim.faults.site import MASTS, draw_config, draw_edit, draw_field
+from sunstep_sim.faults.site import MASTS, draw_config, draw_drives, draw_edit, draw_field
 from sunstep_sim.faults.storms import OF_DRIVES, Storms
 from sunstep_sim.faults.timeline import Upset
 from sunstep_sim.plant.faults import LOOP_FAULTS, VALUE_RANGES, Fault
@@ -29,6 +29,7 @@ STORM_SECONDS = 75 * MINUTE
 BRISK_STORM_SECONDS = 10 * MINUTE
 PAIR_SHARE = 0.35  # of runs that have two controllers
 EDIT_SHARE = 0.4  # of days on which the table is edited, where it has an SCA to spare
+CEILING_SHARE = 0.1  # of runs that have a power_max in the config
 
 _OF_THE_PLANT = get_args(Fault.model_fields["kind"].annotation)
 
@@ -62,7 +63,11 @@ def write_script(seed: int, brisk: bool) -> Script:
     masts = MASTS[: dice.choice((1, 1, 2))]
     computers = ("A", "B") if dice.random() < PAIR_SHARE else ("A",)
     config = draw_config(dice, masts) if brisk else unhurried(draw_config(dice, masts))
-    field, pace = draw_field(dice, config), Scenario() if brisk else UNHURRIED
+    field = draw_field(dice, config)
+    if dice.random() < CEILING_SHARE:
+        ceiling = round(field.scas[0].collector.effective_area * dice.uniform(0.3, 0.7))
+        config = config.changed(control={"power_max": float(ceiling)})
+    pace = draw_drives(dice, field, Scenario() if brisk else UNHURRIED)
     deadlines = Deadlines(config, field, pace, pair=len(computers) > 1)
     day = FIRST_DAY + dice.randrange(365)
     clear = Sky(config, None)
@@ -126,7 +131,11 @@ def _fault(upset: Upset, start: float) -> Fault:
             "kind": kind,
             "at": upset.start - start,
             "seconds": upset.end - upset.start,
-            "value": upset.value if kind in VALUE_RANGES else None,
+            "value": (upset.value or None)
+            if kind == "local"
+            else upset.value
+            if kind in VALUE_RANGES
+            else None,
             "sca": upset.subject if kind in OF_DRIVES else None,
             "loop": upset.subject if kind in LOOP_FAULTS else None,
         }

@@ -6,8 +6,28 @@ from random import Random
 from sunstep.config.model import Config
 from sunstep.physics.field import Field
 from sunstep.physics.field_file import load_field
+from sunstep_sim.plant.alignment import ALIGNED
+from sunstep_sim.plant.drive_model import IDEAL, REAL, DriveModel
+from sunstep_sim.plant.scenario import Scenario
 
 MASTS = ("weather-1", "weather-2")
+IDEAL_SHARE = 0.25  # of runs
+_HABITS: tuple[dict[str, float | bool], ...] = (  # of healthy drives
+    {},
+    {"overshoot": 0.22},
+    {"overshoot": -0.15},
+    {"dead_band": 0.62},
+    {"scatter": 0.08},
+    {"backlash": 0.1},
+    {"sway": 0.45},
+    {"noise": 0.12},
+    {"encoder_step": 0.2},
+    {"speed": 2.0},
+    {"speed": 0.7, "speed_spread": 0.15},
+    {"poll_seconds": 45.0},
+    {"reports_seq": False},
+    {"reports_moving": False},
+)
 
 
 def draw_config(dice: Random, masts: tuple[str, ...]) -> Config:
@@ -52,6 +72,23 @@ def draw_field(dice: Random, config: Config) -> Field:
     offset = dice.choice((0.0, -10.0, 10.0, dice.uniform(-10, 10)))
     odd = replace(scas[0], curve=scas[0].curve.offset_by(offset))
     return Field([replace(sca, loop=str(index % loops + 1)) for index, sca in enumerate((odd, *scas[1:]))])
+
+
+def draw_drives(dice: Random, field: Field, pace: Scenario) -> Scenario:
+    """All are ideal, or each is like the real drive but for one habit of its own."""
+    drives: dict[str, DriveModel] = {}
+    if dice.random() >= IDEAL_SHARE:
+        drives = {
+            sca.id: DriveModel.model_validate(REAL.model_dump() | dice.choice(_HABITS)) for sca in field.scas
+        }
+    keys = {
+        "drive": IDEAL,
+        "drives": drives,
+        "misalignment": ALIGNED,
+        "heat": None,
+        "seed": dice.getrandbits(31),
+    }
+    return pace.model_copy(update=keys)
 
 
 def draw_edit(dice: Random, field: Field) -> tuple[Field, Field] | None:

@@ -13,13 +13,14 @@ from sunstep_sim.faults.deadlines import Deadlines
 from sunstep_sim.faults.timeline import Upset
 from sunstep_sim.plant.faults import LOOP_FAULTS
 
+CLUSTERS = 4  # of faults in a storm
 HAZARDS = {
     "wind": "weather_silent",
     "gust": "weather_silent",
     "no_flow": "interlock_silent",
     "over_temperature": "interlock_silent",
 }
-OF_DRIVES = ("stuck", "drift", "silent", "drive_fault", "garbled_seq")
+OF_DRIVES = ("stuck", "drift", "silent", "drive_fault", "crawl", "self_stow", "local", "garbled_seq")
 OF_SENDERS = ("sender_silent", "sender_clock", "broken_field")
 OF_COMPUTERS = {  # and how often each is drawn
     "crash": 3,
@@ -69,10 +70,9 @@ class Storms:
     def storm(self, start: float, end: float) -> None:
         """Troubles come in clusters, so that they overlap. At the end an operator releases every hold."""
         dice, last = self._dice, end - MINUTE
-        for moment in sorted(dice.uniform(start, last) for _ in range(3 if start < last else 0)):
-            cluster = dice.choices((self._hazard, self._repeated_trips, self._forgetful_restart), (16, 1, 2))[
-                0
-            ]
+        for moment in sorted(dice.uniform(start, last) for _ in range(CLUSTERS if start < last else 0)):
+            clusters = (self._hazard, self._repeated_trips, self._forgetful_restart, self._sick_drive)
+            [cluster] = dice.choices(clusters, (16, 1, 2, 3))
             for kind, begins, seconds, subject in cluster(moment):
                 if (begins := max(begins, start)) < last:
                     self._add(kind, begins, min(begins + seconds, last), subject)
@@ -112,6 +112,19 @@ class Storms:
             yield dice.choice(LOOP_FAULTS), moment + count * pause, pause / 4, loop
         if dice.random() < 0.5:
             yield "crash", moment + dice.uniform(0, 3) * pause, _spread(dice, 1, 8 * self._beat), None
+
+    def _sick_drive(self, moment: float) -> Iterable[tuple[str, float, float, str | None]]:
+        """For long enough to show, and often while it has far to go."""
+        dice, beat = self._dice, self._beat
+        kind = dice.choice(("stuck", "crawl", "drift", "self_stow", "local"))
+        yield kind, moment, dice.uniform(10, 20) * max(beat, 20), None
+        if dice.random() < 0.6:
+            yield (
+                dice.choice(("no_flow", "crash", "wind")),
+                moment + dice.uniform(0, 6) * beat,
+                12 * beat,
+                None,
+            )
 
     def _forgetful_restart(self, moment: float) -> Iterable[tuple[str, float, float, str | None]]:
         """A crash after a command, with a full disk or a wrong clock, or both."""
@@ -165,6 +178,10 @@ class Storms:
                 return self._safety.wind_stow * dice.choice((0.9, 1.0, 1.2, 1.2, 1.5))
             case "drift":
                 return dice.choice((-1, 1)) * dice.uniform(0.1, 2)
+            case "crawl":  # the share of its speed that is left
+                return dice.choice((0.01, 0.05))
+            case "local":  # the angle that it is turned to by hand; at 0 it stows
+                return dice.choice((0.0, dice.uniform(10, 170)))
             case "dni_frozen":
                 return dice.choice((0.0, 500.0, 5000.0, -999.0))
             case "dni_scaled":

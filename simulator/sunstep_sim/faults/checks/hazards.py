@@ -42,12 +42,19 @@ class Hazards:
             listed = id in truth.table
             if listed and not (upsets or self._exposed):
                 continue
-            never_left = actuator.goal is None and abs(angle - sca.stow_angle) < 1e-6
+            never_left = (
+                actuator.goal is None and abs(angle - sca.stow_angle) <= 3 * actuator.mechanism.model.slip
+            )
             stowing = never_left or actuator.goal == (sca.stow_angle, "stow")
             if not listed and stowing and now >= self._script.edited_at:
                 self._retired.add(id)
             # Sunstep sends nothing to an SCA that is locked out or whose drive reports a fault.
-            barred = self._holds.may_be_locked_out(id) or id in self._fault_reported or actuator.fault
+            barred = (
+                self._holds.may_be_locked_out(id)
+                or id in self._fault_reported
+                or actuator.fault
+                or actuator.local
+            )
             ours = not (barred or id in self._retired or now < self._script.wired_at.get(id, 0.0))
             self._time(id, "stow", "weather", ours and gale and not stowing)
             leaving = actuator.moving(now) and actuator.goal and actuator.goal[1] in ("stow", "defocus")
@@ -78,6 +85,8 @@ class Hazards:
         angle, focus = truth.angle(id), truth.focus(id)
         if not (min(angle, setpoint.angle) < focus < max(angle, setpoint.angle) and truth.sun_is_up()):
             return
+        if abs(setpoint.issued_at - now) > self._script.deadlines.patience:
+            return  # by this clock the sun is elsewhere, and the drive is about to stow for want of a heartbeat
         sun = self._script.sky.sun
         day = sun.day(sun.day_of(now))
         path = day.angle[(day.times >= now - MINUTE) & (day.elevation > 0)] + focus - sun.angle(now)

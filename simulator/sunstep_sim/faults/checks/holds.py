@@ -8,10 +8,9 @@ from typing import NamedTuple
 from sunstep.control.actions import Setpoint
 from sunstep.control.events import Command, Interlock
 from sunstep_sim.faults.checks.knowledge import Facts
-from sunstep_sim.faults.checks.truth import Truth, Violation
+from sunstep_sim.faults.checks.truth import HIDE_A_FACT, Truth, Violation
 
 _KINDS = {"lockout": "lock", "unlock": "lock", "band": "band"}  # all others are of the kind "hold"
-_HIDE_A_TRIP = ("ambush", "clock", "full_disk", "slow_disk", "lag", "lost_retained")
 
 
 class Promise(NamedTuple):
@@ -38,24 +37,30 @@ class Holds:
     def may_be_locked_out(self, id: str) -> bool:
         return self._scas[id].locked_at > self._scas[id].unlocked_at
 
+    def was_locked_out(self, id: str, since: float) -> bool:
+        sca = self._scas[id]
+        return self.may_be_locked_out(id) or (sca.locked_at > -math.inf and sca.unlocked_at >= since)
+
     def promise(self, id: str, kind: str) -> Promise | None:
         return self._scas[id].promised.get(kind)
 
     def last_command(self, id: str, kind: str) -> Command | None:
         return self._scas[id].newest.get(kind)
 
+    def targets(self, command: Command) -> list[str]:
+        """A command for the field or a loop speaks for an SCA that has yet to be added, too."""
+        return [id for id in command.scas or self._scas if command.loop in (None, self._truth.loop_of(id))]
+
     def delivered(self, command: Command) -> None:
-        """It speaks for an SCA that has yet to be added, too."""
         kind = _KINDS.get(command.mode, "hold")
         if kind == "hold":
             self._commanded_at = self._truth.timeline.now
-        for id, sca in self._scas.items():
-            if id in (command.scas or (id,)) and command.loop in (None, self._truth.loop_of(id)):
-                if command.mode == "lockout":
-                    sca.locked_at = max(sca.locked_at, command.time)
-                if kind not in sca.newest or command.time > sca.newest[kind].time:
-                    sca.newest[kind] = command
-                    sca.promised.pop(kind, None)
+        for sca in (self._scas[id] for id in self.targets(command)):
+            if command.mode == "lockout":
+                sca.locked_at = max(sca.locked_at, command.time)
+            if kind not in sca.newest or command.time > sca.newest[kind].time:
+                sca.newest[kind] = command
+                sca.promised.pop(kind, None)
 
     def confirmed(self, command_id: str, fact: Facts, stored: bool) -> None:
         for sca in self._scas.values():
@@ -107,5 +112,5 @@ class Latches:
         loops = (None, self._truth.loop_of(setpoint.sca))
         self._refocused.update(loops)
         for loop in loops:
-            if loop in self._latched and not self._truth.timeline.since(self._latched[loop], _HIDE_A_TRIP):
+            if loop in self._latched and not self._truth.timeline.since(self._latched[loop], HIDE_A_FACT):
                 raise Violation("latch", f"{setpoint.sca} was sent to track after repeated trips")

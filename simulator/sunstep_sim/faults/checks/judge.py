@@ -9,16 +9,18 @@ from sunstep.control.events import Command, Interlock, Telemetry
 from sunstep.service.mqtt.messages import ReplyMessage
 from sunstep_sim.faults.broker import Packet
 from sunstep_sim.faults.checks.charge import Charge
+from sunstep_sim.faults.checks.drives import DriveAlarms, LeftAlone
 from sunstep_sim.faults.checks.hazards import Calms, Hazards
 from sunstep_sim.faults.checks.holds import Holds, Latches
-from sunstep_sim.faults.checks.knowledge import Facts, Knowledge
+from sunstep_sim.faults.checks.knowledge import Knowledge
 from sunstep_sim.faults.checks.orders import Orders, Sent
+from sunstep_sim.faults.checks.power import Ceiling, Running
 from sunstep_sim.faults.checks.truth import Truth, Violation
 from sunstep_sim.faults.deadlines import PROMPT
 
 CHECKS = (
     *("limits", "dwell", "stow", "stale", "budget", "seq", "hold", "resume"),
-    *("single", "takeover", "latch", "removed", "crossing"),
+    *("single", "takeover", "latch", "removed", "crossing", "healthy", "sick", "alone", "running", "ceiling"),
 )
 
 
@@ -31,11 +33,17 @@ class Judge:
         self._charge, self._orders = Charge(truth), Orders(truth)
         self._holds, self._latches = Holds(truth), Latches(truth)
         self._hazards, self._calms = Hazards(truth, self._holds), Calms(truth, self._orders)
-        self._met: Facts = 0  # the facts that two controllers have been on the broker together
+        self._drives, self._alone = DriveAlarms(truth, self._holds), LeftAlone(truth, self._holds)
+        self._running, self._ceiling = Running(truth), Ceiling(truth, self._holds)
+        self._timed = (self._hazards, self._calms, self._charge, self._drives, self._alone, self._ceiling)
+        self._alarms: dict[str, dict[tuple[str, str | None], str]] = {}  # each computer's, with their times
+        self._beside_a_peer: set[str] = (
+            set()
+        )  # the computers that have heard the other since they took charge
         self.wake = math.inf
 
     def step(self) -> None:
-        self.wake = min(self._hazards.step(), self._calms.step(), self._charge.step())
+        self.wake = min([check.step() for check in self._timed])
 
     def _listeners(self) -> list[str]:
         """The computers that have been connected for long enough to have been told all."""
@@ -50,6 +58,7 @@ class Judge:
 
     def connection(self, computer: str, up: bool) -> None:
         self._charge.connection(computer, up)
+        self._alarms.pop(computer, None)
 
     def storing(self, computer: str) -> Callable[[], None]:
         return self.knowledge.storing(computer)
@@ -69,6 +78,7 @@ class Judge:
                 self._holds.delivered(meaning)
                 if meaning.mode == "auto":
                     self._latches.released()
+                    self._alone.released(self._holds.targets(meaning))
 
     # What the controllers publish.
 
@@ -78,6 +88,7 @@ class Judge:
     def _drove(self, computer: str) -> None:
         if self._truth.in_charge != computer:
             self.knowledge.connected(computer)
+            self._truth.alarms = set(self._alarms.get(computer, ()))
         self._charge.drove(computer)
 
     def claim(self, computer: str, payload: bytes) -> None:
@@ -88,6 +99,10 @@ class Judge:
             truth = self._truth
             settled = truth.in_charge == computer and self._timeline.now > truth.in_charge_since + PROMPT
             self.knowledge.tell(computer, listeners if settled else (), retained=settled)
+            if len(listeners) > 1:
+                self._beside_a_peer.update(listeners)
+            elif settled:
+                self._beside_a_peer.discard(computer)
 
     def setpoint(self, computer: str, setpoint: Setpoint, lead: float, stored: bool) -> Sent:
         self._drove(computer)
@@ -96,9 +111,10 @@ class Judge:
         fact = self.knowledge.new(computer, stored, self._listeners())
         sent, known = Sent(setpoint, self._timeline.now, lead, fact), self.knowledge.known_to(computer)
         self._orders.sent(sent, known)
-        self._holds.sent(setpoint, known, knows_of_a_peer=bool(known & self._met))
+        self._holds.sent(setpoint, known, knows_of_a_peer=computer in self._beside_a_peer)
         self._latches.sent(setpoint)
         self._hazards.sent(setpoint)
+        self._alone.sent(setpoint)
         return sent
 
     def reply(self, computer: str, reply: ReplyMessage) -> None:
@@ -108,9 +124,16 @@ class Judge:
             self._holds.confirmed(reply.id, self.knowledge.new(computer, stored, self._listeners()), stored)
 
     def status(self, computer: str, payload: bytes) -> None:
+        before, self._alarms[computer] = self._alarms.get(computer, {}), {}
         for alarm in json.loads(payload)["alarms"]:
-            if alarm["kind"] == "internal":
+            key = kind, subject = alarm["kind"], alarm["subject"]
+            self._alarms[computer][key] = alarm["since"]
+            if kind == "internal":
                 raise Violation("exception", alarm["text"])
+            if kind in ("drive", "drive_worse") and before.get(key) != alarm["since"]:
+                self._drives.raised(kind, subject, alarm["text"])
+        if computer == self._truth.in_charge:
+            self._truth.alarms = set(self._alarms[computer])
 
     def rejected(self, payload: bytes) -> None:
         self._truth.counts["refused messages"] += 1
@@ -120,4 +143,7 @@ class Judge:
     # What the drives do.
 
     def obeyed(self, sent: Sent) -> None:
+        id = sent.setpoint.sca
+        self._truth.ordered[id] = self._truth.plant.actuators[id].goal
         self._orders.obeyed(sent)
+        self._running.obeyed(sent.setpoint)
