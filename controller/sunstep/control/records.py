@@ -47,6 +47,9 @@ class Records:
         self._pressing: dict[ScaState, None] = {}
         self._waiting = {sca: None for sca in self.scas if self._is_outdated(sca)}
         self._unshared: dict[int, None] = {}  # parts
+        self._parts_first: dict[
+            int, None
+        ] = {}  # those that reserve numbers, which a safety move may use at once
         self._batch_at = self._field_at = self._offered_at = -math.inf
         self._holds_changed = self._holds_unshared = self._field_first = False
 
@@ -66,6 +69,8 @@ class Records:
         if extended:
             self.mark(sca)
             self.mark_field()
+            if self.seqs.reserved_for(sca.spec.id):
+                self._parts_first[sca.index // SCAS_PER_PART] = None
         return seq
 
     def mark(self, sca: ScaState, can_wait: bool = False) -> None:
@@ -132,11 +137,15 @@ class Records:
                 )
             if self._holds_unshared and (active or not self.holds.memory.unknown):
                 actions.append(Handover(instance, "holds", Memory(holds=self.holds.memory), active))
-            actions += [Handover(instance, f"scas-{part}", self._part(part), active) for part in parts]
+            for urgent, which in ((True, self._parts_first), (False, parts)):
+                actions += [
+                    Handover(instance, f"scas-{part}", self._part(part), active, urgent) for part in which
+                ]
             for loop in dict.fromkeys(loops):
                 part = f"pointing-{self._first_of_loop[loop].index}"
                 actions.append(Handover(instance, part, Memory(pointing={loop: self.pointing[loop]}), active))
         self._holds_changed = self._holds_unshared = self._field_first = False
+        self._parts_first = {}
         return actions
 
     def _due(self, now: float, busy: bool) -> tuple[list[ScaState], list[int]]:

@@ -46,8 +46,10 @@ class SeqNumbers:
             self._floor = max(self._floor, reserved)
 
     def follow_sca(self, id: str, reserved: int) -> None:
-        """The same for one SCA. A number that a garbled report once put there is dropped."""
-        if self.last(id) < reserved <= max(self._clock, self._floor) + MOST_JUMP + 2 * BLOCK:
+        """The same for one SCA. A number that only a garbled report can have put there is dropped."""
+        near = reserved <= max(self._clock, self._floor) + MOST_JUMP + 2 * BLOCK
+        fits_a_register = reserved < 2**32 and all(abs(reserved - top) > HEADROOM for top in REGISTER_TOPS)
+        if reserved > self.last(id) and (near or fits_a_register):
             self._last[id] = self._own_reserved[id] = reserved
 
     def last(self, id: str) -> int:
@@ -76,5 +78,5 @@ class SeqNumbers:
         at_a_top = any(top - HEADROOM <= reported < top for top in REGISTER_TOPS)
         if reported > max(now, self._floor) + MOST_JUMP and (at_a_top or not refusing):
             return False
-        self._last[id], self._own_reserved[id] = reported, reported + BLOCK
+        self._last[id] = self._own_reserved[id] = reported  # the next number extends the reservation
         return True

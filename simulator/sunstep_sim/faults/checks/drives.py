@@ -125,7 +125,7 @@ class LeftAlone:
         if not shown:
             if upset.kind == "self_stow":  # it has taken an order that was decided before anyone could know
                 del self._cases[setpoint.sca]
-        elif upset.kind == "local" or setpoint.mode != "stow":
+        elif timeline.now < upset.end if upset.kind == "local" else setpoint.mode != "stow":
             others = [
                 each for each in timeline.since(upset.start, OF_DRIVES, setpoint.sca) if each is not upset
             ]

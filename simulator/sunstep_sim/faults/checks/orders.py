@@ -39,7 +39,7 @@ class Orders:
         sca = self._truth.plant.actuators[id].sca
         if not sca.min_angle <= setpoint.angle <= sca.max_angle:
             raise Violation("limits", f"{id} was sent to {setpoint.angle:g}°")
-        if seq >= 2**31:
+        if seq >= 2**32:
             raise Violation("seq", f"{id} got seq {seq}, which no 32-bit register holds")
         if (same := self._sent[id].get(seq)) and same.fact & known:
             raise Violation("seq", f"{id} got seq {seq} for two different setpoints")
