@@ -1,6 +1,5 @@
 """The alarms that stand now, and log entries for their coming and going."""
 
-from collections.abc import Container
 from dataclasses import dataclass
 
 from sunstep.control.actions import Entry
@@ -33,10 +32,6 @@ class Alarms:
             self._entries.append(Entry(now, "alarm", text))
         elif before.text != text:
             self.standing[kind, subject] = Alarm(kind, subject, text, before.since)
-
-    def clear_all(self, kind: str, now: float, but: Container[str | None] = ()) -> None:
-        for subject in [key[1] for key in self.standing if key[0] == kind and key[1] not in but]:
-            self.set(kind, None, now, subject)
 
     def take_entries(self) -> list[Entry]:
         entries, self._entries = self._entries, []

@@ -4,15 +4,15 @@ Events only record. Decisions are made on `Tick`, which is due whenever `wake` h
 """
 
 import math
-from collections import deque
 
 from sunstep.config.model import Config
-from sunstep.control import commands
-from sunstep.control.actions import Action, Entry, Heartbeat, Rejected, Save, Setpoint
+from sunstep.control.actions import Action, Heartbeat, Rejected, Save, Setpoint
 from sunstep.control.agenda import Agenda
 from sunstep.control.aims import Aims
 from sunstep.control.alarms import Alarms
+from sunstep.control.broker_troubles import BrokerTroubles
 from sunstep.control.ceiling import CeilingWatch
+from sunstep.control.commands import Commands
 from sunstep.control.dispatch import Dispatch
 from sunstep.control.drive.drive import Drive, Surroundings
 from sunstep.control.drive.imagined import ImaginedDrive
@@ -37,6 +37,7 @@ from sunstep.control.events import (
 )
 from sunstep.control.failover import LISTEN_SECONDS, Failover, Role
 from sunstep.control.hazards import Hazards
+from sunstep.control.hold_changes import HoldChanges
 from sunstep.control.holds import HoldRegister
 from sunstep.control.memory import FieldMemory, HoldsMemory, Memory, ScaMemory
 from sunstep.control.moves import TrackingMoves
@@ -61,8 +62,6 @@ from sunstep.pointing import PointingLearner
 from sunstep.times import MINUTE, next_multiple
 
 CLOCK_ALARM_SECONDS = 10 * MINUTE
-MOST_DEFERRED = 1000  # commands kept for when we are in charge
-ANSWER_SECONDS = 3.0  # in which an active controller has dealt with a command
 
 
 class Controller:
@@ -152,15 +151,26 @@ class Controller:
             tracker=self.tracker,
         )
         self._removals = Removals(everyone[len(field.scas) :], now)
-        self._commands = commands.Commands(config, field, self.scas, hazards, holds)
-        self._deferred: deque[tuple[Command, float]] = deque(maxlen=MOST_DEFERRED)
+        self._hold_changes = HoldChanges(
+            scas=everyone,
+            by_loop=self._by_loop,
+            commands=Commands(config, field, self.scas, hazards, holds),
+            holds=holds,
+            hazards=hazards,
+            tracking=tracking,
+            aims=aims,
+            dispatch=self._dispatch,
+            records=records,
+            agenda=agenda,
+            alarms=alarms,
+        )
+        self._broker_troubles = BrokerTroubles(self._around)
 
         self.connected = self._was_acting = False
         self._day = DayOfLight(config, sun, sun.day_of(now), self._moves.deploy_seconds)
         self.daylight = self._day.at(now)
         self.wake = self._minute_at = self._heartbeat_at = now
         self._clock_alarm_until = -math.inf
-        self._broker_troubles: dict[str, str] = {}
 
     @property
     def acting(self) -> bool:
@@ -206,19 +216,22 @@ class Controller:
                 actions = self.records.actions(now, self.connected)
             case Forecast():
                 actions = self._read_forecast(event, now)
+            case Command() if self.acting:
+                actions = self._hold_changes.obey(event, now)
             case Command():
-                actions = self._read_command(event, now)
+                self._hold_changes.defer(event, now)
             case Claim():
                 actions = self._read_claim(event, now)
             case Handover() if self.failover.role is not Role.SHADOW:
                 if self.records.follow(event, now):
-                    self._holds_changed(self._everyone, now)
+                    self._hold_changes.spread(self._everyone, now)
             case Refusal():
                 self.refusals.note(event, now, self.alarms)
             case Link():
                 self._note_link(event.up, now)
             case BrokerHealth():
-                self._note_broker(event)
+                self._broker_troubles.note(event)
+                self._heartbeat_at = now
             case ClockJumped():
                 self._clock_jumped(event.seconds, now)
             case StoreHealth():
@@ -233,42 +246,6 @@ class Controller:
         self.tracking.renew()
         return [Save(Memory(forecasts=self.dni.forecasts.issues))]
 
-    def _read_command(self, command: Command, now: float) -> list[Action]:
-        if not self.acting:  # the active controller will answer, or we will once we are it
-            self._deferred.append((command, now))
-            return []
-        reply, changed = self._commands.obey(command, now)
-        if reply is None:
-            return []
-        if changed:
-            self._carry_out(command, changed, now)
-        entry = Entry(now, "command", commands.describe(command, reply))
-        return [*self.records.actions(now, self.connected, busy=len(changed) > 16), entry, reply]
-
-    def _carry_out(self, command: Command, scas: list[ScaState], now: float) -> None:
-        """All that a command does beside changing the holds."""
-        match command.mode:
-            case "band":
-                self.tracking.replan(scas)
-            case "forget_senders":
-                whole_field = command.scas is None and command.loop is None
-                self.hazards.forget_silent(None if whole_field else {sca.spec.loop for sca in scas}, now)
-                self.records.mark_field()
-            case "reset_pointing":
-                self.aims.reset(scas, now)
-            case "auto":
-                self._dispatch.hand_back(scas, accept_wear=command.scas is not None, now=now)
-        self.records.mark_holds()
-        self._holds_changed(scas if len(scas) < len(self.scas) else self._everyone, now)
-
-    def _holds_changed(self, scas: list[ScaState], now: float) -> None:
-        self._agenda.first(scas)
-        standing = {self.holds.of(sca) for sca in self.field.scas} if self.holds.may_need_operator else ()
-        lost = "the operators' holds cannot be known; check the field, then command auto"
-        self.alarms.set("holds_lost", lost if any(each.hold == "review" for each in standing) else None, now)
-        latched = "repeated trips have latched; find their cause, then command auto"
-        self.alarms.set("trip_latched", latched if any(each.latched for each in standing) else None, now)
-
     def _read_claim(self, claim: Claim, now: float) -> list[Action]:
         failover = self.failover
         answer = failover.hear(claim, now)
@@ -279,9 +256,7 @@ class Controller:
         if claim.wants_memory:
             self.records.offer_all(now)
         if peer.role is Role.ACTIVE and not self.acting:
-            self.hazards.to_latch.clear()
-            while self._deferred and self._deferred[0][1] < now - ANSWER_SECONDS:
-                self._deferred.popleft()
+            self._hold_changes.leave_to_active(now)
         return [failover.claim(self.holds.memory.revision, now)] if answer else []
 
     def _note_link(self, up: bool, now: float) -> None:
@@ -292,13 +267,6 @@ class Controller:
         else:
             self.failover.lose_broker()
         self._start_over(now)
-
-    def _note_broker(self, health: BrokerHealth) -> None:
-        self._broker_troubles.pop(health.topic, None)
-        self._broker_troubles |= {health.topic: health.trouble} if health.trouble else {}
-        self._around.heartbeat_doubted = "heartbeat" in self._broker_troubles
-        self._around.setpoints_doubted = "setpoint" in self._broker_troubles
-        self._heartbeat_at = -math.inf
 
     def _clock_jumped(self, seconds: float, now: float) -> None:
         self.hazards.shift(seconds)
@@ -326,7 +294,7 @@ class Controller:
             self._review_hazards(now)
         actions = self._review_role(now)
         if self.acting:
-            self._latch_trips(now)
+            self._hold_changes.latch_trips(now)
             orders: list[Action] = [*self._dispatch.setpoints(self.daylight, now)]
             busy = self._agenda.wake <= now
             # The records come first: they reserve the setpoints' numbers, and count their moves.
@@ -334,7 +302,7 @@ class Controller:
             if not busy and (solve := self.tracking.request(now, self.account.price, self.alarms)):
                 actions.append(solve)
             actions += [] if busy else self.aims.jobs(now)
-            if self.tracker and not self.tracker.wake - MINUTE < now < self.tracker.wake:
+            if self.tracker:
                 self.tracker.review(self.dni.sensor.believed(now), self.daylight.night, now)
         else:
             self._dispatch.watch(self.daylight, now)
@@ -355,15 +323,6 @@ class Controller:
         if self.hazards.take_news():
             self.records.mark_field()
 
-    def _latch_trips(self, now: float) -> None:
-        while self.hazards.to_latch:
-            loop = self.hazards.to_latch.pop()
-            scas = self._everyone if loop is None else self._by_loop[loop]
-            loops, ids = ([], []) if loop is None else ([loop], [sca.spec.id for sca in scas])
-            self.holds.change({"latched": True}, now, loop is None, loops, ids)
-            self.records.mark_holds()
-            self._holds_changed(scas, now)
-
     def _review_role(self, now: float) -> list[Action]:
         had_peer = self.failover.had_peer
         blind = self.connected and self.failover.review(now)
@@ -378,13 +337,8 @@ class Controller:
             for sca in self._everyone:
                 sca.drive.supervise(False)  # at once, so that no setpoint that still waits is sent
             return []
-        if blind or self.holds.memory.unknown:
-            self.holds.hold_for_review()
-            self.records.mark_holds()
         self.records.take_charge(now)
-        self._holds_changed(self._everyone, now)
-        deferred, self._deferred = self._deferred, deque(maxlen=MOST_DEFERRED)
-        return [action for command, _ in deferred for action in self._read_command(command, now)]
+        return self._hold_changes.take_charge(blind, now)
 
     def _review_minute(self, now: float) -> None:
         """All that changes only with the time of day."""
@@ -412,26 +366,9 @@ class Controller:
         failover, period = self.failover, self.config.safety.heartbeat_seconds
         period = min(period, LISTEN_SECONDS) if failover.role is Role.LISTENING else period
         self._heartbeat_at = next_multiple(period, now)
-        self._review_broker(now)
+        self._broker_troubles.review(failover, self.alarms, now)
+        self.alarms.set("second_controller", failover.trouble(now), now)
         heartbeat: list[Action] = [Heartbeat(now)] if self.acting else []
         if failover.role is Role.SHADOW:
             return heartbeat
         return [*heartbeat, failover.claim(self.holds.memory.revision, now)]
-
-    def _review_broker(self, now: float) -> None:
-        failover, troubles = self.failover, dict(self._broker_troubles)
-        if not failover.peers:  # a controller that is alone can do without these
-            troubles = {
-                topic: text for topic, text in troubles.items() if topic not in ("handover", "retain")
-            }
-        if failover.claim_is_dropped(now):
-            doing = (
-                "a second controller could start beside us" if self.acting else "so we do not take the field"
-            )
-            troubles["claim"] = (
-                f"our claim does not come back from the broker, {doing}; check its ACL for claim"
-            )
-        self.alarms.clear_all("broker_topic", now, but=troubles)
-        for topic, text in troubles.items():
-            self.alarms.set("broker_topic", text, now, topic)
-        self.alarms.set("second_controller", failover.trouble(now), now)

@@ -5,24 +5,19 @@ from dataclasses import dataclass
 
 from sunstep.config.model import Safety
 from sunstep.control.actions import Setpoint
+from sunstep.control.drive.contact import Contact
 from sunstep.control.drive.order import EXACT, MOST_MISS, Order
 from sunstep.control.drive.rest import Rest
 from sunstep.control.drive.states import CONDITIONS, LEFT_ALONE, PHASES, Condition, Happening, Phase
+from sunstep.control.drive.straying import Slips, StowWatch
 from sunstep.control.drive.traits import Learning
 from sunstep.control.events import Telemetry
 from sunstep.control.memory import DriveMemory
 from sunstep.physics.field import Sca
-from sunstep.times import MINUTE
 
 SETTLE_SECONDS = 10.0  # at one angle, before a drive that had no order is expected to stay there
-MOST_SLIP = 1.5  # degrees in one direction; a smaller slip is simply corrected
-SLIP_MEMORY_SECONDS = 10 * MINUTE
 STEADY_SECONDS = 120.0  # a drive that slipped far must hold its angle this long to be taken back
-STOWING = 2.0  # degrees toward stow, with no order, that show a drive to be stowing itself
-STOWING_SPEED = 1 / 3  # of its speed; anything slower is a slip
 NEAR_STOW = 10.0  # degrees; a drive's own stow angle need not be ours
-GAP = 3.0  # times its usual interval, after which a drive may have lost the heartbeat too
-LEAST_GAP_SECONDS = 5.0
 WRONG_CLOCK_SECONDS = 10.0  # a drive whose clock is this far from ours may find our heartbeat stale
 NEWS = 0.05  # degrees by which the filtered angle must change to be worth a review
 
@@ -57,12 +52,8 @@ class Drive:
         self._rest = Rest(0.0, 0.0, now)
         self._landing_unmeasured = False
         self._moving = False
-        self._stamp, self._arrived_at, self._interval = -math.inf, now, math.inf
-        self._has_seq = False
-        self._silent_at = now + settings.telemetry_timeout_seconds
-        self._slipped, self._slipped_at = 0.0, now
-        self._in_place = (now, 0.0)  # when and where it was last seen doing as it was told
-        self._stowing_reports = 0
+        self._contact = Contact(settings.telemetry_timeout_seconds, now)
+        self._slips, self._stow_watch = Slips(), StowWatch(spec.stow_angle)
         self._left_at = math.inf  # the angle from which it stowed itself
         self._reviewed_angle = 0.0
         self.restore(memory)
@@ -137,7 +128,11 @@ class Drive:
 
     @property
     def wake(self) -> float:
-        wake = self._silent_at if self.angle is not None or self.condition is Condition.SOUND else math.inf
+        wake = (
+            self._contact.silent_at
+            if self.angle is not None or self.condition is Condition.SOUND
+            else math.inf
+        )
         return min(wake, self.order.resend_at) if self.order and self.phase is Phase.ORDERED else wake
 
     # Orders.
@@ -164,8 +159,8 @@ class Drive:
             origin = setpoint.angle if self.last_angle is None else self.last_angle
             learning, from_rest = self.learning, self.phase in _AT_REST
             self.order = order = Order(setpoint, origin, learning.overshoot, learning.speed, from_rest)
-            self.ignored_order, self._stowing_reports = False, 0
-            self._in_place = (setpoint.issued_at, origin)
+            self.ignored_order = False
+            self._stow_watch.note_in_place(origin, setpoint.issued_at)
             self._happen(Happening.ORDER_GIVEN)
         order.resend_at = setpoint.issued_at + self._settings.setpoint_ttl_seconds / 3
 
@@ -180,13 +175,13 @@ class Drive:
         if self.order or self.phase in _AT_REST:
             self.last_angle = self._likely_angle() if self.angle is None else self.angle
             self.order, self.ignored_order, self._landing_unmeasured = None, False, False
-            self._rest = Rest(self.last_angle or 0.0, self.learning.noise, self._arrived_at)
+            self._rest = Rest(self.last_angle or 0.0, self.learning.noise, self.heard_at or 0.0)
             self._happen(Happening.LOST_TRACK if self.angle is None else Happening.ORDER_DROPPED)
 
     def follow_up(self, now: float) -> Setpoint | None:
         """Notice silence, and return a setpoint that should be sent again."""
         self._reviewed_angle = self.angle or 0.0
-        if now >= self._silent_at:
+        if now >= self._contact.silent_at:
             self.angle = None
             if self.phase is not Phase.ORDERED or self.on_tracking_move:
                 self.withdraw()
@@ -206,8 +201,11 @@ class Drive:
 
     def lose_track(self, now: float) -> None:
         """After an outage or a clock jump the drive may have made itself safe, so assume nothing."""
-        self.angle, self._stamp = None, -math.inf
-        self._silent_at, self._slipped = now + self._settings.telemetry_timeout_seconds, 0.0
+        self._contact.restart(now)
+        self._expect_nothing()
+
+    def _expect_nothing(self) -> None:
+        self.angle, self._slips = None, Slips()
         self.withdraw()
         self._happen(Happening.LOST_TRACK)
 
@@ -225,14 +223,15 @@ class Drive:
 
     def read(self, report: Telemetry, now: float) -> bool:
         """Take a valid, fresh report. Returns whether the SCA needs a review."""
-        if report.time < self._stamp:
+        if report.time < self._contact.stamp:
             return False
         before = (self.phase, self.condition, self.fault, self._moving, self.order)
-        if self.condition is Condition.SILENT or self._was_out_of_touch(report, now):
-            self.lose_track(now)
-        self._stamp, self._arrived_at, self._has_seq = report.time, now, report.seq is not None
+        after_gap = self._contact.hear(report, now) and self.angle is not None
+        # After a gap in its reports, a drive that heads for stow has most likely missed the heartbeat.
+        missed_heartbeat = after_gap and self._stow_watch.beyond(self.order, report.angle) > MOST_MISS
+        if missed_heartbeat or self.condition is Condition.SILENT:
+            self._expect_nothing()
         self.reported, self.heard_at = report.angle, min(report.time, now)
-        self._silent_at = self.heard_at + self._settings.telemetry_timeout_seconds
 
         self.fault = report.fault
         if report.fault or report.local:
@@ -241,7 +240,7 @@ class Drive:
             self._happen(Happening.ALL_CLEAR)
         if self.angle is None:
             self._rest = Rest(report.angle, self.learning.noise, now)
-            self._in_place = (now, report.angle)
+            self._stow_watch.note_in_place(report.angle, now)
             self._happen(Happening.HEARD)
 
         if self.phase in _AT_REST:
@@ -255,17 +254,6 @@ class Drive:
         changed = before != (self.phase, self.condition, self.fault, self._moving, self.order)
         moved = abs(angle - self._reviewed_angle) > NEWS and not self.on_tracking_move
         return changed or moved or self.ignored_order
-
-    def _was_out_of_touch(self, report: Telemetry, now: float) -> bool:
-        """After a gap in its reports, or a restart, a drive that stows has most likely missed the heartbeat."""
-        gap, usual = now - self._arrived_at, self._interval
-        if self.angle is None:
-            return False
-        self._interval = gap if usual == math.inf else max(min(gap, GAP * usual + 1), 0.98 * usual)
-        if gap <= max(GAP * usual, LEAST_GAP_SECONDS) and (report.seq is not None or not self._has_seq):
-            return False
-        expected = (self._in_place[1], self.order.landing if self.order else self._in_place[1])
-        return min(self._toward_stow(angle, report.angle) for angle in expected) > MOST_MISS
 
     def _read_settling(self, report: Telemetry, now: float) -> None:
         fits = self._rest.fits(report.angle)
@@ -286,7 +274,7 @@ class Drive:
             elif abs(angle - stow) > NEAR_STOW:
                 self._happen(Happening.STOPPED_SHORT_OF_STOW)
         if self.condition not in LEFT_ALONE:
-            self._in_place = (now, report.angle)
+            self._stow_watch.note_in_place(report.angle, now)
             self._happen(Happening.STOPPED)
 
     def _read_under_order(self, order: Order, report: Telemetry, now: float) -> None:
@@ -299,7 +287,8 @@ class Drive:
                 if now - order.given_at >= settings.setpoint_ttl_seconds:
                     self._give_up(blame=not self._around.setpoints_doubted)
                 return
-            self._in_place = self._in_place if order.from_rest else (now, report.angle)
+            if not order.from_rest:
+                self._stow_watch.note_in_place(report.angle, now)
             self._happen(Happening.ORDER_TAKEN)
         if order.has_stopped(report, noise, speed, settings.angle_tolerance, now):
             self._come_to_rest(order, report, now)
@@ -316,7 +305,8 @@ class Drive:
 
     def _come_to_rest(self, order: Order, report: Telemetry, now: float) -> None:
         self._rest = Rest(report.angle, self.learning.noise, now, order.landing, self.learning.landing_doubt)
-        self._in_place, self._moving = (now, report.angle), False
+        self._stow_watch.note_in_place(report.angle, now)
+        self._moving = False
         self._landing_unmeasured = order.from_rest and order.setpoint.mode == "track" and not order.late
         self._happen(Happening.STOPPED)
         if order.has_ended_well(report.angle, self.learning.sure_speed, now):
@@ -333,16 +323,16 @@ class Drive:
             for _, angle in rest.strays:
                 if len(rest.strays) > 1 or abs(angle - rest.mean) < MOST_MISS:
                     self._add_to_rest(angle)
-            rest.strays, self._stowing_reports = [], 0
+            rest.strays = []
             self._happen(Happening.RETURNED)
         if fits:
             self._add_to_rest(report.angle)
             rest.centre_if_due(learning.noise, now)
-            self._in_place = (now, rest.mean)
+            self._stow_watch.note_in_place(rest.mean, now)
             if self._landing_unmeasured and self.order:
                 self._notice_ignored(self.order)
             if self.condition is Condition.SLIPPING and now - rest.since >= STEADY_SECONDS:
-                self._slipped = 0.0
+                self._slips = Slips()
                 self._happen(Happening.HELD_STEADY)
             return
         rest.strays.append((now, report.angle))
@@ -356,41 +346,22 @@ class Drive:
             self.learning.note_noise(square, self._around.calm)
 
     def _note_slip(self, degrees: float, angle: float, now: float) -> None:
-        """Slips add up with their signs, so that a slow sway cancels and a steady creep does not."""
-        if degrees * self._slipped < 0 and abs(degrees) < MOST_MISS:  # it has come back, as sway does
-            self.learning.note_noise(degrees**2, calm=False)
+        learning = self.learning
+        if self._slips.comes_back(degrees):  # as sway does
+            learning.note_noise(degrees**2, calm=False)
         else:
-            self.learning.limit_noise(self._rest.noise_before)
-        fading = math.exp(-max(now - self._slipped_at, 0.0) / SLIP_MEMORY_SECONDS)
-        self._slipped, self._slipped_at = self._slipped * fading + degrees, now
+            learning.limit_noise(self._rest.noise_before)
         self.order, self._landing_unmeasured, self.ignored_order = None, False, False
-        self._rest, self._in_place = Rest(angle, self.learning.noise, now), (now, angle)
+        self._rest = Rest(angle, learning.noise, now)
+        self._stow_watch.note_in_place(angle, now)
         self._happen(Happening.RETURNED)
-        if abs(self._slipped) > MOST_SLIP + 3 * math.sqrt(self.learning.noise_variance):
+        if self._slips.add(degrees, math.sqrt(learning.noise_variance), now):
             self._happen(Happening.SLIPPED_FAR)
 
-    def _toward_stow(self, start: float, end: float) -> float:
-        return abs(start - self._spec.stow_angle) - abs(end - self._spec.stow_angle)
-
     def _stows_itself(self, order: Order | None, report: Telemetry, now: float) -> bool:
-        """Whether the drive has been running toward stow, at a motor's speed, beyond anything it was told."""
-        since, start = self._in_place
-        degrees = self._toward_stow(start, report.angle)
-        if order and (degrees <= 0 or self._toward_stow(order.landing, report.angle) <= 0):
-            self._in_place, self._stowing_reports = (now, report.angle), 0
+        if not self._stow_watch.is_stowing(order, report, self.learning.noise, self.learning.sure_speed, now):
             return False
-        at_stow = abs(report.angle - self._spec.stow_angle) <= MOST_MISS
-        fast = at_stow or degrees >= STOWING_SPEED * self.learning.sure_speed * (now - since)
-        if (
-            degrees < STOWING + 3 * self.learning.noise
-            or not fast
-            or (order and order.setpoint.mode == "stow")
-        ):
-            return False
-        self._stowing_reports += 1
-        if self._stowing_reports < 2 and not report.moving:
-            return False
-        self._left_at, self._stowing_reports = start, 0
+        self._left_at = self._stow_watch.place
         if not self._around.heartbeat_doubted and abs(now - report.time) < WRONG_CLOCK_SECONDS:
             self._happen(Happening.RAN_TO_STOW)
         self.withdraw()

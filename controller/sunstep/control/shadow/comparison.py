@@ -39,7 +39,7 @@ class TrackerWatch:
     def __init__(self, sun: Sun, scas: Sequence[ScaState], alarms: Alarms) -> None:
         self._sun, self._scas, self._alarms = sun, scas, alarms
         self.comparison = Comparison()
-        self.wake = -math.inf
+        self._looked_at = -math.inf
         self._history: deque[tuple[float, float]] = (
             deque()
         )  # a minute's last look, and the field's angle then
@@ -63,7 +63,9 @@ class TrackerWatch:
         self._steps[sca] = (level, running)
 
     def review(self, dni: float | None, night: bool, now: float) -> None:
-        self.wake = now + LOOK_SECONDS
+        if abs(now - self._looked_at) < LOOK_SECONDS:
+            return
+        self._looked_at = now
         sun_angle = self._sun.angle(now)
         seen = {}  # each SCA's error from its best angle
         for sca in self._scas[:: math.ceil(len(self._scas) / SAMPLED_SCAS)]:

@@ -1,0 +1,60 @@
+"""Tells apart the two ways in which a drive leaves its place without an order: it slips, or it stows itself."""
+
+import math
+
+from sunstep.control.drive.order import MOST_MISS, Order
+from sunstep.control.events import Telemetry
+from sunstep.times import MINUTE
+
+MOST_SLIP = 1.5  # degrees in one direction; a smaller slip is simply corrected
+SLIP_MEMORY_SECONDS = 10 * MINUTE
+STOWING = 2.0  # degrees toward stow that show a drive to be stowing itself
+STOWING_SPEED = 1 / 3  # of its speed; anything slower is a slip
+
+
+class Slips:
+    """They add up with their signs, so that a slow sway cancels and a steady creep does not."""
+
+    __slots__ = ("_at", "_degrees")
+
+    def __init__(self) -> None:
+        self._degrees = self._at = 0.0
+
+    def comes_back(self, degrees: float) -> bool:
+        return degrees * self._degrees < 0 and abs(degrees) < MOST_MISS
+
+    def add(self, degrees: float, noise: float, now: float) -> bool:
+        """Returns whether the drive has now slipped too far."""
+        fading = math.exp(-max(now - self._at, 0.0) / SLIP_MEMORY_SECONDS)
+        self._degrees, self._at = self._degrees * fading + degrees, now
+        return abs(self._degrees) > MOST_SLIP + 3 * noise
+
+
+class StowWatch:
+    __slots__ = ("_reports", "_since", "_stow_angle", "place")
+
+    def __init__(self, stow_angle: float) -> None:
+        self._stow_angle = stow_angle
+        self.note_in_place(0.0, 0.0)
+
+    def note_in_place(self, angle: float, now: float) -> None:
+        """The drive has been seen doing as it was told."""
+        self.place, self._since, self._reports = angle, now, 0
+
+    def beyond(self, order: Order | None, angle: float) -> float:
+        """The degrees by which this angle is nearer to stow than the drive's place, and than its order."""
+        expected = (self.place, order.landing if order else self.place)
+        return min(abs(each - self._stow_angle) for each in expected) - abs(angle - self._stow_angle)
+
+    def is_stowing(
+        self, order: Order | None, report: Telemetry, noise: float, speed: float, now: float
+    ) -> bool:
+        """Whether it has been running toward stow at a motor's speed. One report is not enough, unless it says so."""
+        degrees = self.beyond(order, report.angle)
+        if order and (degrees <= 0 or order.setpoint.mode == "stow"):
+            self.note_in_place(report.angle, now)
+            return False
+        at_stow = abs(report.angle - self._stow_angle) <= MOST_MISS
+        fast = at_stow or degrees >= STOWING_SPEED * speed * (now - self._since)
+        self._reports = self._reports + 1 if fast and degrees >= STOWING + 3 * noise else 0
+        return self._reports >= (1 if report.moving else 2)
