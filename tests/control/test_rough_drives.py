@@ -50,7 +50,8 @@ def test_noise_causes_no_solve(name):
 )
 def test_a_drives_habits_are_learned_and_stored(name, trait, truth):
     stored = hour_of(name).memory.scas["sca-0001"].drive.traits
-    assert getattr(stored, trait) == pytest.approx(truth, abs=0.05)
+    # A dead band is known only as the longest move that was ignored.
+    assert truth - (0.1 if trait == "dead_band" else 0.03) <= getattr(stored, trait) <= truth + 0.03
 
 
 def test_the_speed_is_learned_from_a_long_move_and_times_the_next():

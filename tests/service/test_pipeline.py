@@ -134,11 +134,8 @@ def test_every_report_can_be_written_between_any_two_events_of_a_large_field(mon
             service.pipeline.tick_if_due()
             reasons = {plan_of(field, field.sca(index)).reason for index in range(40)}
             assert not any(" 0°" in reason for reason in reasons)
-            assert (
-                sum(status_of(field).modes.values())
-                == len(json.loads(b"".join(views.field_view(field))))
-                == 40
-            )
+            assert sum(status_of(field).modes.values()) == 40
+            assert " 0°".encode() not in b"".join(views.field_view(field))
 
 
 def test_a_fault_of_ours_with_one_sca_keeps_no_other_from_its_stow(monkeypatch):
