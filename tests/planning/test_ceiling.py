@@ -99,13 +99,14 @@ def test_with_no_moves_left_the_ceiling_is_lost_only_where_the_sun_is_coming(mod
     ]
 
 
+@pytest.mark.parametrize("band", [(None, CEILING), (100, CEILING)], ids=["at a price", "floor"])
 @pytest.mark.parametrize("coasting", [0.15, -0.15])
 @pytest.mark.parametrize("away", [-0.9, 0.9])
-def test_a_drive_that_misses_its_targets_gets_no_storm_of_setpoints(hour, coasting, away):
+def test_a_drive_that_misses_its_targets_gets_no_storm_of_setpoints(hour, band, coasting, away):
     """It is solved again after every move, from where it has landed."""
     now, angle, sent = hour.now, hour.sun[0] + away, 0
     while now < hour.now + 1200:
-        situation = hour.plant.situation(angle, doubt=0.15, **MODES["at a price"])
+        situation = hour.plant.situation(angle, doubt=0.15, power_band=band)
         (schedule,) = schedules(hour.plant.horizon(now, 900), situation)
         if not len(schedule.times):
             break

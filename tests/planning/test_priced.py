@@ -14,7 +14,7 @@ START = 180  # the middle column of the oracles' grids
 
 
 def draw(seed, **control):
-    """A plant, a window under a broken sky and an SCA with a lumpy curve. Every third window holds a turn of the sun."""
+    """A window under a broken sky, an SCA with a lumpy curve, and a price. In every third, the sun turns round."""
     dice = np.random.default_rng(seed)
     turning = seed % 3 == 0
     plant = plant_with(90 if turning else 180, **control)

@@ -45,7 +45,7 @@ def sun_track(site: Site, times: Floats, axis_azimuth: float = 180.0) -> SunTrac
     # As `Location.get_clearsky` does, but on plain arrays, which is several times faster.
     pressure = pvlib.atmosphere.alt2pres(site.altitude)
     airmass = pvlib.atmosphere.get_absolute_airmass(pvlib.atmosphere.get_relative_airmass(zenith), pressure)
-    above_air = pvlib.irradiance.get_extra_radiation(index.dayofyear.to_numpy())
+    above_air = pvlib.irradiance.get_extra_radiation(index.day_of_year.to_numpy())
 
     def dni(turbidity: Floats | float) -> Floats:
         with np.errstate(divide="ignore", invalid="ignore"):  # at night

@@ -1,7 +1,6 @@
 """A whole day's schedule when its DNI is taken as known: the live planner, with nothing left to find out."""
 
 from collections.abc import Callable
-from itertools import repeat
 from typing import NamedTuple
 
 from sunstep.arrays import Floats
@@ -45,6 +44,7 @@ def plan_day(
         )
         if schedule.ceiling_lost:
             return [*moves, Move(now, sca.stow_angle, "stow")]
-        moves += map(Move, schedule.times.tolist(), schedule.angles.tolist(), repeat("track"))
+        planned = zip(schedule.times.tolist(), schedule.angles.tolist(), strict=True)
+        moves += [Move(time, target, "track") for time, target in planned]
         now = end
     return [*moves, Move(hours[1], sca.stow_angle, "stow")] if moves else []

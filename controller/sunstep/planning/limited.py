@@ -103,6 +103,9 @@ class LimitedTask:
         best = np.maximum(self._strip.weights.max(axis=1), 0)
         travel = (np.abs(window.sun_angle - task["angle"]) - IN_REACH) / task["slew_rate"]
         on_the_way = travel > window.edges[:-1] - window.edges[0]
+        cell = self._start - self._strip.first[0]
+        if 0 <= cell < self._strip.weights.shape[1] and self._strip.weights[0, cell] >= floor:
+            on_the_way[:] = False  # a band may lie further from the sun than `IN_REACH`
         missed: Bools = (best < floor) | on_the_way
         effort = np.where(best < HOPELESS * floor, 0, BEST_EFFORT * best)
         lower = np.where(best < floor, effort, floor)
@@ -123,7 +126,6 @@ class LimitedTask:
         move is left out or, if the ceiling needs it, lengthened; and an unsafe target is moved behind the fence.
         """
         task, side, step = self._task, self._side, self._columns.step
-        least = ceiling.least_move(task, side) / step - ROUNDING
         rows = np.flatnonzero(np.diff(plan.columns, prepend=self._start)).tolist()
         if side and self._may_stay < min(rows, default=len(plan.columns)):
             rows.insert(0, self._may_stay)
@@ -138,7 +140,10 @@ class LimitedTask:
                 needed = max(needed, self._last_column(np.array(fence)))
             if side * column < needed:
                 column = side * int(needed)
-            if abs(column - here) < max(least, 0.5):
+            # Only a retreat must outdo the doubt. Toward the focus, a narrow band needs its short moves.
+            retreats = side * (column - here) > 0 or not can_stay
+            least = max(ceiling.least_move(task, side if retreats else 0) / step - ROUNDING, 0.5)
+            if abs(column - here) < least:
                 if can_stay:
                     continue
                 column = side * math.ceil(side * here + least)

@@ -1,7 +1,7 @@
 """What a move must earn: the price that meets an energy target, or that makes a budget last the day.
 
 Under a steady sun the best schedule is a row of equal steps, so the moves and the loss at any price follow from
-the acceptance curve alone. That model only sets prices; the moves themselves always come from MEC.
+the acceptance curve alone. That model only sets prices; the moves themselves always come from a solver.
 """
 
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ import numpy as np
 
 from sunstep.arrays import Bools, Floats
 from sunstep.config.model import Config, FieldSettings, Site
-from sunstep.physics.acceptance import STEP, Acceptance
+from sunstep.physics.acceptance import STEP
 from sunstep.physics.field import Sca
 from sunstep.physics.sun import Sun, SunTrack, sun_track
 from sunstep.times import DAY, HOUR, MINUTE
@@ -38,7 +38,9 @@ class Prices:
         self.collector = scas[0].collector  # stands for the field in all that is not the curve
         self.has_daily_limits = any(sca.max_moves is not None for sca in scas)
         sample = scas[:: -(-len(scas) // SAMPLED_CURVES)]
-        self._moves_per_degree, self._loss = np.mean([_steady_steps(sca.curve) for sca in sample], axis=0)
+        self._moves_per_degree, self._loss = np.mean(
+            [_steady_steps(sca.curve.values.tobytes()) for sca in sample], axis=0
+        )
 
         self._field = config.field
         sun = _sample_year(config.site, config.field.axis_azimuth)
@@ -82,10 +84,15 @@ def _price_where(rising: Floats, value: float) -> float:
     return float(np.exp(np.interp(value, rising, np.log(_PRICES))))
 
 
-def _steady_steps(curve: Acceptance) -> tuple[Floats, Floats]:
-    """Moves per degree and share of energy lost, at each of `_RATIOS`, with the best size of step."""
-    running = np.concatenate(([0.0], np.cumsum(curve.values / curve.peak)))
-    widths = np.arange(min(5, len(curve.values)), len(running))
+@lru_cache(maxsize=SAMPLED_CURVES)
+def _steady_steps(samples: bytes) -> tuple[Floats, Floats]:
+    """Moves per degree and share of energy lost, at each of `_RATIOS`, with the best size of step.
+
+    The curve is given as the bytes of its samples, so that curves of one shape are worked out once.
+    """
+    values = np.frombuffer(samples)
+    running = np.concatenate(([0.0], np.cumsum(values / values.max())))
+    widths = np.arange(min(5, len(values)), len(running))
     kept = np.array([(running[width:] - running[:-width]).max() / width for width in widths])
     # The last choice is never to move.
     moves, kept = np.append(1 / (widths * STEP), 0), np.append(kept, 0)

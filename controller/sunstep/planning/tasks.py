@@ -145,7 +145,8 @@ class Horizon:
         minutes = np.concatenate(
             [_beam_by_minute(self._sun, day, collector, spacing) for day in days], axis=1
         )
-        return np.interp(times, minutes[0], minutes[1])
+        beam: Floats = np.interp(times, minutes[0], minutes[1])
+        return beam
 
     def _budget_price(self, left_today: int) -> float:
         """The least price at which the moves left would last the day."""
