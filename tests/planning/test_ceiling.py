@@ -80,6 +80,13 @@ def test_an_sca_a_little_over_the_ceiling_leaves_at_once_by_the_shortest_way(mod
     assert kw.max() == kw[0] > CEILING >= kw[3:].max()
 
 
+def test_a_drive_that_is_much_in_doubt_still_follows_the_sun():
+    hour = Hour(180, 8)
+    situation = hour.plant.situation(-20.0, doubt=0.6, **MODES["at a price"])
+    (schedule,) = schedules(hour.plant.horizon(hour.now), situation)
+    assert (hour.sun - hour.course(schedule, 0.25))[600:3000].max() < 2.5
+
+
 def test_an_sca_in_focus_sheds_heat_behind_the_sun():
     hour = Hour(180, 11)
     (schedule,) = schedules(

@@ -13,7 +13,6 @@ import numpy as np
 from sunstep.arrays import Floats, Ints, compiled, kernel_part
 from sunstep.physics.acceptance import STEP
 from sunstep.planning import ceiling
-from sunstep.planning.ceiling import ENCODER_DOUBT, choose_side, find_fence, first_target_fence, rows_at_start
 from sunstep.planning.problem import IN_REACH, Task, Tasks, Window, WorstSun
 from sunstep.solver.lanes import LANES, load_from, plus, product, spread, store_from
 from sunstep.solver.priced import FAR, NOWHERE, Rules, Table, best_target, new_table, solve_rows, walk
@@ -74,9 +73,11 @@ def find_terms(tasks: Tasks, curves: Floats, window: Window, worst: WorstSun, te
         step = task.angle_step
         shift, own.phase = _shift(task)
         own.curve_at = task.curve_at
-        own.side = choose_side(task, curves[task.curve_at : task.curve_at + task.curve_size], window, worst)
+        own.side = ceiling.choose_side(
+            task, curves[task.curve_at : task.curve_at + task.curve_size], window, worst
+        )
         own.doubt = math.ceil(task.doubt / STEP - ROUNDING) if own.side else 0
-        own.least_move = max(math.ceil(ceiling.least_move(task, own.side) / step - ROUNDING), 1)
+        own.least_move = max(math.ceil(task.least_move / step - ROUNDING), 1)
         # Limits that are far from the sun are moved to one place, so that they do not keep tasks apart.
         far = FAR_FROM_SUN + 2 * own.doubt * STEP + own.least_move * step
         low, high = int((lowest_sun - far) / step), int((highest_sun + task.curve_size * STEP + far) / step)
@@ -112,11 +113,12 @@ def plan_batch(
         shared: Task = terms[order[alike[group]]]
         curve = curves[task.curve_at : task.curve_at + task.curve_size]
         light = _light(curve, task.angle_step, shared.phase, window)
-        fence = find_fence(curve, task.ceiling, shared.side, worst)
+        fence = ceiling.find_fence(curve, task.ceiling, shared.side, worst)
         table, fenced_rows = _table(light, shared, task.angle_step, fence)
         # The ceiling comes first: keeping under it may take a move backward.
         forward = forward_only and not shared.side
-        rules = Rules(max(task.price, LEAST_PRICE), shared.least_move, forward, shared.side, fenced_rows)
+        price = task.price * ceiling.price_share(curve, task.ceiling, shared.side, shared.doubt, worst)
+        rules = Rules(max(price, LEAST_PRICE), shared.least_move, forward, shared.side, fenced_rows)
         stale = rows  # the first rows of the table, which are unsolved or another task's own
 
         for index in order[alike[group] : alike[group + 1]]:
@@ -179,14 +181,14 @@ def _table(light: _Light, shared: Task, step: float, fence: Floats) -> tuple[Tab
     """A table for the columns that may be worth holding, and the number of rows up to the last fenced one."""
     rows, side, fenced_rows = len(fence), shared.side, 0
     low, high, last_safe = np.empty(rows, np.int64), np.empty(rows, np.int64), np.empty(rows, np.int64)
-    margin, phase = shared.doubt * STEP + ENCODER_DOUBT, shared.phase / _parts(step)
+    margin, phase = shared.doubt * STEP + ceiling.ENCODER_DOUBT, shared.phase / _parts(step)
     spare = shared.least_move - 1  # so that every column outside a span is a least move from its light
     for row in range(rows):
         first, last = light.first[row], light.first[row] + light.samples.shape[1] - LANES - 1
         low[row], high[row], last_safe[row] = FAR, NOWHERE, -side * FAR
         if fence[row] > -np.inf:
             last_safe[row] = side * math.ceil((fence[row] + margin) / step + side * phase)
-            retreat = last_safe[row] + side * (shared.least_move + 2)
+            retreat = last_safe[row] + side * (shared.least_move + int(margin / step) + 2)
             first, last, fenced_rows = min(first, retreat), max(last, retreat), row + 1
         elif light.energy[row] == 0:
             continue
@@ -257,10 +259,11 @@ def _first_move(
     It is measured from the angle at which the SCA really stands, which may lie between two columns.
     """
     step, side, rows, shift = task.angle_step, rules.side, len(fence), _shift(task)[0]
-    here, least = (task.angle - task.first_angle) / step, ceiling.least_move(task, side) / step - ROUNDING
-    down_to = NOWHERE if rules.forward_only else min(math.floor(here - least), start - 1) - shift
-    up_from = max(math.ceil(here + least), start + 1) - shift
-    may_stay = rows_at_start(task, side, fence)
+    here, may_stay = (task.angle - task.first_angle) / step, ceiling.rows_at_start(task, side, fence)
+    down = math.floor(here - ceiling.least_first_move(task, side, -1, may_stay) / step + ROUNDING)
+    up = math.ceil(here + ceiling.least_first_move(task, side, 1, may_stay) / step - ROUNDING)
+    down_to = NOWHERE if rules.forward_only else min(down, start - 1) - shift
+    up_from = max(up, start + 1) - shift
 
     samples, best = light.samples, table.best
     before = np.zeros(rows + 1)  # what the start collects before each row
@@ -284,7 +287,7 @@ def _first_move(
         if promised < most or (promised == most and row <= found[0]):
             continue
         lowest, highest = -FAR, FAR
-        place = first_target_fence(task, side, fence, edges, row) if side else -np.inf
+        place = ceiling.first_target_fence(task, side, fence, edges, row) if side else -np.inf
         if place > -np.inf:
             limit = (side * (place - STEP / 2) + task.first_error - task.first_angle) / step - shift
             lowest, highest = (math.ceil(limit), FAR) if side > 0 else (-FAR, math.floor(limit))

@@ -14,6 +14,7 @@ from sunstep.planning.problem import Task, Window, WorstSun
 LATE_SECONDS = 45.0  # a move may be this late, as behind a slowly polled drive, and the ceiling still holds
 ENCODER_DOUBT = 0.03  # degrees, allowed for besides a drive's own doubt
 IN_FOCUS = 0.95  # from this share of its peak power, crossing the focus adds next to nothing
+LEAST_PRICE_SHARE = 0.01  # for a margin that reaches past the end of the curve
 
 
 @compiled
@@ -29,15 +30,17 @@ def choose_side(task: Task, curve: Floats, window: Window, worst: WorstSun) -> i
             break
     else:
         return 0
-    level, sun = task.ceiling / worst.power[row], window.sun_angle[row]
+    power, sun = worst.power[row], window.sun_angle[row]
     first, last = 0, len(curve) - 1
-    while curve[first] <= level:
+    while curve[first] * power <= task.ceiling:
         first += 1
-    while curve[last] <= level:
+    while curve[last] * power <= task.ceiling:
         last -= 1
     sample = (task.angle - task.first_error - sun) / STEP
     # In a later row, there is still time to change sides before the power reaches the ceiling.
-    if first <= sample <= last and (row > 0 or curve[int(sample)] >= max(IN_FOCUS * peak, level)):
+    if first <= sample <= last and (
+        row > 0 or curve[int(sample)] >= max(IN_FOCUS * peak, task.ceiling / power)
+    ):
         return -1 if worst.highest_angle[row] - sun >= sun - worst.lowest_angle[row] else 1
     return -1 if 2 * sample < first + last else 1
 
@@ -88,10 +91,35 @@ def rows_at_start(task: Task, side: int, fence: Floats) -> int:
     return len(fence)
 
 
+@compiled
+def least_first_move(task: Task, side: int, direction: int, may_stay: int) -> float:
+    """Degrees. A move that could fall short by its whole length would be asked for again and again.
+
+    A planned retreat may be short all the same: if it fails, an escape from the margin follows, and that is long.
+    """
+    if side and direction != side:
+        return float(max(task.least_move, task.doubt + task.angle_step / 4))
+    if side and may_stay == 0:
+        return float(max(task.least_move, task.doubt + task.angle_step))
+    return float(task.least_move)
+
+
 @kernel_part
-def least_move(task: Task, side: int) -> float:
-    """Degrees. Under a ceiling, a move must gain ground even if it falls short by the whole doubt."""
-    return float(max(task["least_move"], task["doubt"] + task["angle_step"] if side else 0.0))
+def price_share(curve: Floats, ceiling: float, side: int, doubt: int, worst: WorstSun) -> float:
+    """The share of the ceiling's power that a margin of `doubt` samples leaves, and so of a move's price.
+
+    At the full price, a drive that is much in doubt would never move, and so never become better known.
+    """
+    if not (side and doubt):
+        return 1.0
+    brightest = 0.0
+    for power in worst.power:
+        brightest = max(brightest, power)
+    edge = 0 if side < 0 else len(curve) - 1
+    while curve[edge] * brightest <= ceiling:
+        edge -= side
+    kept = curve[min(max(edge + side * doubt, 0), len(curve) - 1)] / curve[edge]
+    return float(min(max(kept, LEAST_PRICE_SHARE), 1.0))
 
 
 @compiled

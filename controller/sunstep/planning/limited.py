@@ -140,9 +140,11 @@ class LimitedTask:
                 needed = max(needed, self._last_column(np.array(fence)))
             if side * column < needed:
                 column = side * int(needed)
-            # Only a retreat must outdo the doubt. Toward the focus, a narrow band needs its short moves.
-            retreats = side * (column - here) > 0 or not can_stay
-            least = max(ceiling.least_move(task, side if retreats else 0) / step - ROUNDING, 0.5)
+            least = task["least_move"]
+            if side and not moves:
+                retreats = side * (column - here) > 0 or not can_stay
+                least = ceiling.least_first_move(task, side, side if retreats else -side, self._may_stay)
+            least = max(least / step - ROUNDING, 0.5)
             if abs(column - here) < least:
                 if can_stay:
                     continue
