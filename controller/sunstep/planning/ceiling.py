@@ -95,11 +95,11 @@ def rows_at_start(task: Task, side: int, fence: Floats) -> int:
 def least_first_move(task: Task, side: int, direction: int, may_stay: int) -> float:
     """Degrees. A move that could fall short by its whole length would be asked for again and again.
 
-    A planned retreat may be short all the same: if it fails, an escape from the margin follows, and that is long.
+    So a step toward the focus must outdo the doubt, and an escape from it must gain a whole column.
     """
     if side and direction != side:
         return float(max(task.least_move, task.doubt + task.angle_step / 4))
-    if side and may_stay == 0:
+    if side and (may_stay == 0 or task.doubt >= task.angle_step):
         return float(max(task.least_move, task.doubt + task.angle_step))
     return float(task.least_move)
 
