@@ -27,7 +27,7 @@ from sunstep_sim.modbus.server import serving
 
 CALM, GALE = 3.0, 30.0  # m/s
 STOW_ANGLE = -20.0
-PATIENCE_SECONDS = 120.0
+PATIENCE_SECONDS = 300.0  # a first start compiles the solver
 REST_SECONDS = 1.5  # for the reports of the last moves to pass
 
 _CONFIG = """
