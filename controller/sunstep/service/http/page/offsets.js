@@ -35,7 +35,7 @@ function describe([state, offset, atStake]) {
   const mark = offsetMark(state, offset);
   if (offset == null) return { mark, state, words: `${CERTAINTIES.unknown}: ${state}`, groups: [CERTAINTIES.unknown] };
   const step = stepOf(offset);
-  const words = `${signedDegrees(offset)}, ${percent(atStake)} at stake${state === "learned" ? "" : `, ${state}`}`;
+  const words = `${signedDegrees(offset)}, ${percent(atStake)}\u00a0at\u00a0stake${state === "learned" ? "" : `, ${state}`}`;
   return { mark, state, words, step, atStake, groups: [step.name, state === "learned" ? CERTAINTIES.learned : CERTAINTIES.rough] };
 }
 
