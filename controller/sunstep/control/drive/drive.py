@@ -19,6 +19,9 @@ SETTLE_SECONDS = 10.0  # at one angle, before a drive that had no order is expec
 STEADY_SECONDS = 120.0  # a drive that slipped far must hold its angle this long to be taken back
 NEAR_STOW = 10.0  # degrees; a drive's own stow angle need not be ours
 WRONG_CLOCK_SECONDS = 10.0  # a drive whose clock is this far from ours may find our heartbeat stale
+PLAIN_MOVE = 4.0  # standard errors of the filtered angle
+STAYED = 0.4  # of a move; a drive that has made less has ignored it
+LEAST_MOVE = 0.1  # degrees; a shorter one may vanish in the steps of the encoder
 NEWS = 0.05  # degrees by which the filtered angle must change to be worth a review
 
 _AT_REST = (Phase.RESTING, Phase.STRAYING)
@@ -368,25 +371,33 @@ class Drive:
         return True
 
     def _notice_ignored(self, order: Order) -> None:
-        if not self._landing_unmeasured:
+        if not self._landing_unmeasured or not self._has_stayed(order):
             return
-        expected = abs(order.landing - order.origin)
-        unsure = 4 * math.sqrt(self._rest.variance(self.learning.noise**2))
-        if self._has_stayed(order) and expected - abs(self._rest.mean - order.origin) > unsure + 0.1:
-            self.learning.note_ignored(order.distance)
+        unsure = PLAIN_MOVE * math.sqrt(self._rest.variance(self.learning.noise**2))
+        if abs(order.landing - self._rest.mean) > unsure + LEAST_MOVE:
+            self._note_ignored(order)
             self._landing_unmeasured, self.ignored_order = False, True
 
     def _has_stayed(self, order: Order) -> bool:
-        return abs(self._rest.mean - order.origin) < 0.3 * abs(order.landing - order.origin)
+        expected = order.landing - order.origin
+        return (self._rest.mean - order.origin) * expected < STAYED * expected**2
+
+    def _note_ignored(self, order: Order) -> None:
+        self.learning.note_ignored(min(order.distance, abs(order.setpoint.angle - self._rest.mean)))
 
     def _measure_landing(self) -> None:
         """As late as can be, when the whole rest has been averaged."""
-        order, rest = self.order, self._rest
-        if self._landing_unmeasured and order and self._has_stayed(order):
-            self.learning.note_ignored(order.distance)
-        elif self._landing_unmeasured and order:
+        order, rest, unmeasured = self.order, self._rest, self._landing_unmeasured
+        self._landing_unmeasured = False
+        if not (unmeasured and order):
+            return
+        variance = rest.variance(self.learning.noise_variance)
+        # A move that is small beside the noise cannot be told from one that was ignored.
+        plain = abs(order.landing - order.origin) > PLAIN_MOVE * math.sqrt(variance)
+        if plain and self._has_stayed(order):
+            self._note_ignored(order)
+        else:
             beyond = (rest.mean - order.setpoint.angle) * math.copysign(
                 1, order.setpoint.angle - order.origin
             )
-            self.learning.note_landing(order.distance, beyond, rest.variance(self.learning.noise_variance))
-        self._landing_unmeasured = False
+            self.learning.note_landing(order.distance if plain else None, beyond, variance)

@@ -126,8 +126,11 @@ class Learning:
         """The drive was stuck, which says nothing of its dead band."""
         self._ignored, self._tries = 0.0, 0
 
-    def note_landing(self, distance: float, beyond: float, variance: float) -> None:
-        """A setpoint `distance` away was obeyed, and ended `beyond` it, measured with this `variance`."""
+    def note_landing(self, distance: float | None, beyond: float, variance: float) -> None:
+        """A move has ended `beyond` its setpoint, as measured with this `variance`.
+
+        `distance` is how far away the setpoint was; None if it is not sure that the drive moved at all.
+        """
         old = self.traits
         doubt = old.overshoot_doubt**2 + OVERSHOOT_DRIFT**2
         surprise = beyond - old.overshoot
@@ -142,7 +145,7 @@ class Learning:
             self.forget_ignored()
         elif dead_band:
             # Shorter moves are tried again in time, and sooner if the drive has seldom ignored one.
-            dead_band = min(dead_band * (1 - 0.02 / max(seen, 1) ** 2), distance)
+            dead_band = min(dead_band * (1 - 0.02 / max(seen, 1) ** 2), distance or math.inf)
             dead_band, seen = (dead_band, seen) if dead_band > DEAD_BAND_MARGIN else (0.0, 0)
 
         traits = Traits(
@@ -153,7 +156,7 @@ class Learning:
             landings,
             dead_band,
             seen,
-            min(distance, old.shortest_move or distance),
+            min(filter(None, (distance, old.shortest_move)), default=None),
             math.sqrt(self.noise_variance),
             math.sqrt(self._calm_variance),
             self._reports,
