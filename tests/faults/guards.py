@@ -3,19 +3,46 @@
 import math
 from dataclasses import replace
 
-from sunstep.control import commands, controller, dispatch, limits, modes, tracking
-from sunstep.control.drive import Drive
+from sunstep.control import commands, controller, dispatch, limits, modes, moves, parking, roster, tracking
+from sunstep.control.ceiling import CeilingWatch
+from sunstep.control.drive import drive, states
+from sunstep.control.drive.drive import Drive
+from sunstep.control.drive.order import Order
+from sunstep.control.drive.rest import Rest
+from sunstep.control.events import Interlock, Weather
+from sunstep.control.failover import Failover
 from sunstep.control.hazards import Hazards
+from sunstep.control.holds import HoldRegister
+from sunstep.control.memory import HoldsMemory, MoveCounts
 from sunstep.control.modes import Cause
+from sunstep.control.readings import Readings
+from sunstep.control.records import Records
+from sunstep.control.seq import SeqNumbers
+from sunstep.control.supply import Supply
 from sunstep.planning import tasks
 from sunstep.planning.daylight import Daylight
 from sunstep_sim.plant.actuator import Actuator
 
 
-def wrap(patch, owner, name, wrapper):
-    """Replace a function by `wrapper`, which gets the real one as its first argument."""
-    real = getattr(owner, name)
-    patch.setattr(owner, name, lambda *args, **keys: wrapper(real, *args, **keys))
+def wrapped(owner, name):
+    """Makes a guard's removal from a function that gets the real one as its first argument."""
+
+    def removal(wrapper):
+        def remove(patch):
+            real = getattr(owner, name)
+            patch.setattr(owner, name, lambda *args, **keys: wrapper(real, *args, **keys))
+
+        return remove
+
+    return removal
+
+
+def always(owner, name, answer=None):
+    return lambda patch: patch.setattr(owner, name, lambda *_, **__: answer)
+
+
+def together(*removals):
+    return lambda patch: [remove(patch) for remove in removals]
 
 
 def without_rule(cause):
@@ -23,100 +50,213 @@ def without_rule(cause):
     return lambda patch: patch.setattr(modes, "TRANSITIONS", rules)
 
 
-def without_memory(**blank):
-    def remove(patch):
-        def start(real, self, config, field, memory, *rest):
-            scas = {id: replace(sca, **blank) for id, sca in memory.scas.items()}
-            real(self, config, field, replace(memory, scas=scas), *rest)
+def without_happening(happening):
+    table = {key: then for key, then in states.CONDITIONS.items() if key[1] is not happening}
+    return lambda patch: patch.setattr(drive, "CONDITIONS", table)
 
-        wrap(patch, controller.Controller, "__init__", start)
+
+def not_stored(forget):
+    @wrapped(controller.Controller, "__init__")
+    def remove(real, self, config, field, memory, *rest):
+        real(self, config, field, forget(memory), *rest)
 
     return remove
 
 
-def any_manual_angle(patch):
-    patch.setattr(commands.Commands, "_check", lambda *_: None)
+def not_handed_over(forget):
+    @wrapped(Records, "follow")
+    def remove(real, self, handover, now):
+        return real(self, replace(handover, memory=forget(handover.memory)), now)
 
-    def wanted(real, self, sca, daylight):
-        angle = real(self, sca, daylight)
-        return sca.memory.manual_angle if angle is not None and sca.rule.mode == "manual" else angle
-
-    wrap(patch, dispatch.Dispatch, "_wanted_angle", wanted)
+    return remove
 
 
-def no_watchdog(patch):
-    def watch(self, now):
-        self._heartbeat_due = math.inf
+def no_counts(memory):
+    return replace(memory, scas={id: replace(sca, counts=MoveCounts()) for id, sca in memory.scas.items()})
 
-    patch.setattr(Actuator, "watch", watch)
+
+def no_holds(memory):
+    return replace(memory, holds=memory.holds and HoldsMemory(revision=memory.holds.revision))
+
+
+def no_seq(memory):
+    return replace(memory, plant=memory.plant and replace(memory.plant, seq_reserved=0))
+
+
+def forgotten(forget):
+    return together(not_stored(forget), not_handed_over(forget))
+
+
+def ignoring(is_ignored):
+    @wrapped(Readings, "read")
+    def remove(real, self, reading, now, acting):
+        return None if is_ignored(reading, now) else real(self, reading, now, acting)
+
+    return remove
 
 
 def no_timeout(name):
-    def missing(real, self, input, *rest):
+    @wrapped(Hazards, "_silence")
+    def remove(real, self, input, *rest):
         return frozenset() if input == name else real(self, input, *rest)
 
-    return lambda patch: wrap(patch, Hazards, "_missing", missing)
+    return remove
 
 
-def no_resend(patch):
-    def follow_up(self, now):
-        self._silent_at = math.inf
-        if self.order:
-            self.order.resend_at = math.inf
-
-    patch.setattr(Drive, "follow_up", follow_up)
-    patch.setattr(Drive, "_compare", lambda *_: None)
+@wrapped(dispatch, "parking_angle")
+def any_manual_angle(real, sca, rule, holds, *rest):
+    angle = real(sca, rule, holds, *rest)
+    return holds.manual_angle if angle is not None and rule.mode == "manual" else angle
 
 
-def no_pointing_offset(patch):
-    patch.setattr(Daylight, "_focus_path", lambda self, sca: self._path)
+@wrapped(Actuator, "watch")
+def no_watchdog(real, self, now):
+    self._heartbeat_due = math.inf
 
 
-def no_expiry(patch):
-    def take(real, self, setpoint, now):
-        return real(self, replace(setpoint, expires_at=math.inf), now)
+@wrapped(Drive, "give")
+def taken_for_granted(real, self, setpoint):
+    real(self, setpoint)
+    self.order.resend_at = math.inf
 
-    wrap(patch, Actuator, "take", take)
+
+@wrapped(Daylight, "_focus_path")
+def no_pointing_offset(real, self, sca, slack):
+    return self._path
 
 
-def no_order(patch):
-    def take(real, self, setpoint, now):
-        self.seq = self.seq if self.seq == setpoint.seq else None
-        return real(self, setpoint, now)
+@wrapped(Actuator, "take")
+def no_expiry(real, self, setpoint, now):
+    return real(self, replace(setpoint, expires_at=math.inf), now)
 
-    wrap(patch, Actuator, "take", take)
+
+@wrapped(Actuator, "take")
+def no_order(real, self, setpoint, now):
+    self.seq = self.seq if self.seq == setpoint.seq else None
+    return real(self, setpoint, now)
+
+
+@wrapped(Hazards, "read_wind")
+def endless_wind_hold(real, self, reading, valid, now):
+    self._settings = self._settings.model_copy(update={"wind_hold_seconds": math.inf})
+    real(self, reading, valid, now)
+
+
+@wrapped(Hazards, "read_wind")
+def no_gusts(real, self, reading, valid, now):
+    real(self, replace(reading, wind_gust=None), valid, now)
+
+
+@wrapped(Hazards, "read_wind")
+def masts_as_one(real, self, reading, valid, now):
+    self._settings = self._settings.model_copy(update={"masts": []})
+    real(self, replace(reading, source=None), valid, now)
+
+
+@wrapped(SeqNumbers, "overtake")
+def any_seq(real, self, id, reported, refusing, now):
+    self._last[id] = self._own_reserved[id] = reported
+    return True
+
+
+@wrapped(Failover, "review")
+def never_blind(real, self, now):
+    real(self, now)
+    return False
+
+
+@wrapped(Failover, "review")
+def standing_by_for_ever(real, self, now):
+    if self.role == "standby":
+        self.wake = math.inf
+    return real(self, now)
+
+
+@wrapped(HoldRegister, "change")
+def holds_by_sca(real, self, values, time, whole_field=False, loops=(), scas=()):
+    real(self, values, time, scas=list(self.memory.scas | self._by_sca) if whole_field else scas)
+
+
+@wrapped(controller, "roster")
+def nothing_removed(real, config, field, stored):
+    return roster.roster(config, field, {})
+
+
+@wrapped(parking, "_defocus_angle")
+def assuming_stow(real, sca, ordered, daylight, slack):
+    if ordered is None and sca.drive.angle is None:
+        return daylight.beside_path(sca.spec, sca.spec.stow_angle, slack)
+    return real(sca, ordered, daylight, slack)
+
+
+@wrapped(Supply, "__init__")
+def no_supply_limit(real, self, settings):
+    real(self, settings.model_copy(update={"max_running": None}))
+
+
+@wrapped(Supply, "admit")
+def turning_round_is_free(real, self):
+    yield from self._start(self._routine, [sca for sca in self._routine.waiting if sca in self._running])
+    yield from real(self)
+
+
+@wrapped(Rest, "fits")
+def no_allowance_for_noise(real, self, angle):
+    return abs(angle - self.centre) <= 0.1
 
 
 def no_budget(patch):
-    for module in (limits, tracking):
+    for module in (limits, tracking, moves):
         patch.setattr(module, "moves_left", lambda *_: tasks.UNLIMITED)
 
 
-def endless_wind_hold(patch):
-    def read_wind(real, self, *reading):
-        changed = real(self, *reading)
-        self._calm_at = math.inf
-        return changed
+def no_ceiling_in_plans(patch):
+    patch.setattr(tracking, "power_band_of", lambda *_: (None, None))
 
-    wrap(patch, Hazards, "read_wind", read_wind)
+
+def is_spoiled(reading, now):
+    return isinstance(reading, Weather | Interlock) and not reading.trusted
 
 
 # The check that must fail, the seed to start looking from, and how the guard is taken out.
 GUARDS = {
-    "manual angles are kept within limits": ("limits", 11, any_manual_angle),
+    "manual angles are kept within limits": ("limits", 1, together(always(commands.Commands, "_check_manual"), any_manual_angle)),
     "no flow defocuses": ("dwell", 1, without_rule(Cause.NO_FLOW)),
     "over-temperature defocuses": ("dwell", 1, without_rule(Cause.OVER_TEMPERATURE)),
     "a silent interlock defocuses": ("dwell", 1, no_timeout("interlock")),
-    "defocus allows for the pointing offset": ("dwell", 6, no_pointing_offset),
+    "defocus allows for the pointing offset": ("dwell", 1, no_pointing_offset),
+    "a drive stows when the heartbeat stops": ("dwell", 1, no_watchdog),
+    "a trip counts whatever its stamp": ("dwell", 1, ignoring(lambda reading, now: abs(reading.time - now) > 180)),
+    "a trip counts beside a broken field": ("dwell", 1, ignoring(is_spoiled)),
     "wind stows": ("stow", 1, without_rule(Cause.WIND)),
-    "a silent anemometer stows": ("stow", 3, no_timeout("weather")),
-    "a drive stows when the heartbeat stops": ("dwell", 20, no_watchdog),
-    "a lost setpoint is sent again": ("stow", 17, no_resend),
-    "a drive refuses expired setpoints": ("stale", 7, no_expiry),
+    "gusts stow": ("stow", 1, no_gusts),
+    "a silent anemometer stows": ("stow", 1, no_timeout("weather")),
+    "each mast is timed apart": ("stow", 1, masts_as_one),
+    "a lost setpoint is sent again": ("stow", 1, together(taken_for_granted, always(Drive, "order_expired", False), always(Drive, "_give_up"))),
+    "a drive refuses expired setpoints": ("stale", 1, no_expiry),
     "a drive refuses overtaken setpoints": ("stale", 1, no_order),
-    "moves stop at the budget": ("budget", 16, no_budget),
-    "moves used are stored": ("budget", 1, without_memory(moves_by_day=(), window_moves=(0.0, 0))),
-    "seq is stored": ("seq", 26, without_memory(seq_reserved=0)),
-    "holds are stored": ("hold", 14, without_memory(hold="auto", locked_out=False)),
+    "moves stop at the budget": ("budget", 1, no_budget),
+    "moves used outlast a restart": ("budget", 1, forgotten(no_counts)),
+    "moves used are handed over": ("budget", 1, not_handed_over(no_counts)),
+    "seq outlasts a restart": ("seq", 1, forgotten(no_seq)),
+    "seq is handed over": ("seq", 1, not_handed_over(no_seq)),
+    "a garbled seq is not followed": ("seq", 1, any_seq),
+    "holds outlast a restart": ("hold", 1, forgotten(no_holds)),
+    "holds are handed over": ("hold", 1, not_handed_over(no_holds)),
+    "a controller that cannot know the holds waits": ("hold", 1, never_blind),
+    "an added SCA comes under the field's holds": ("hold", 1, holds_by_sca),
     "a wind stow ends": ("resume", 1, endless_wind_hold),
+    "a newcomer yields": ("single", 1, always(Failover, "_yields_to", False)),
+    "a standby takes over": ("takeover", 1, standing_by_for_ever),
+    "repeated trips latch": ("latch", 1, always(Hazards, "_count_trip")),
+    "a removed SCA is stowed": ("removed", 1, nothing_removed),
+    "a restart assumes no angle": ("crossing", 1, assuming_stow),
+    "noise is no slip": ("healthy", 1, together(no_allowance_for_noise, always(Rest, "has_slipped", True))),
+    "travel has a timeout": ("sick", 1, always(Order, "progress")),
+    "slips add up": ("sick", 1, without_happening(states.Happening.SLIPPED_FAR)),
+    "a self-stowed drive is left alone": ("alone", 1, without_rule(Cause.DRIVE_SELF_STOWED)),
+    "a local drive is left alone": ("alone", 1, without_rule(Cause.DRIVE_LOCAL)),
+    "drives queue for power": ("running", 1, no_supply_limit),
+    "turning round takes a place": ("running", 1, turning_round_is_free),
+    "the ceiling is watched": ("ceiling", 1, together(no_ceiling_in_plans, always(CeilingWatch, "read", False))),
 }

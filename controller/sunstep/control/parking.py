@@ -4,7 +4,8 @@ from sunstep.control.drive.states import Condition
 from sunstep.control.memory import Holds
 from sunstep.control.modes import Cause, Mode, Rule
 from sunstep.control.sca import ScaState
-from sunstep.planning.daylight import Daylight
+from sunstep.physics.field import Sca
+from sunstep.planning.daylight import FOCUS, Daylight
 from sunstep.times import MINUTE
 
 TRIAL_MOVE = 5.0  # degrees that a stuck or crawling drive is asked to turn, to show that it is sound again
@@ -31,20 +32,32 @@ def parking_angle(
 
 
 def _defocus_angle(sca: ScaState, ordered: float | None, daylight: Daylight, slack: float) -> float | None:
-    spec, drive = sca.spec, sca.drive
+    spec, drive, here = sca.spec, sca.drive, sca.drive.angle
     if ordered is not None and daylight.is_clear(spec, ordered, slack):
+        # The order may have been given blind, to a drive that turns out to be on the other side of the sun.
+        if here is not None and _crosses_focus(spec, here, ordered, daylight):
+            nearest = _nearest_clear(spec, here, daylight, slack)
+            return ordered if _crosses_focus(spec, here, nearest, daylight) else nearest
         return ordered
-    if drive.angle is not None:
-        stay = round(min(max(drive.angle, spec.min_angle), spec.max_angle), 2)
-        return stay if daylight.is_clear(spec, stay, slack) else daylight.beside_path(spec, stay, slack)
-    # It may be where it last was, or have stowed itself since, and the focus may lie between the two.
-    if drive.last_angle is None:
-        may_be_in_focus = (
-            drive.condition is Condition.SILENT
-        )  # until then, its first report is worth waiting for
-    else:
-        may_be_in_focus = not daylight.is_clear(spec, drive.last_angle, slack)
-    return daylight.beside_path(spec, spec.stow_angle, slack) if may_be_in_focus else None
+    if here is not None:
+        return _nearest_clear(spec, here, daylight, slack)
+    if drive.last_angle is None:  # its first report is worth waiting for
+        silent = drive.condition is Condition.SILENT
+        return daylight.beside_path(spec, spec.stow_angle, slack) if silent else None
+    # It may be in focus, or have taken an earlier defocus to this same side. If it has stowed itself instead, it is
+    # far from the sun, and its first report will stop it.
+    clear = daylight.is_clear(spec, drive.last_angle, slack)
+    return None if clear else daylight.beside_path(spec, drive.last_angle, slack)
+
+
+def _nearest_clear(spec: Sca, angle: float, daylight: Daylight, slack: float) -> float:
+    stay = round(min(max(angle, spec.min_angle), spec.max_angle), 2)
+    return stay if daylight.is_clear(spec, stay, slack) else daylight.beside_path(spec, stay, slack)
+
+
+def _crosses_focus(spec: Sca, start: float, end: float, daylight: Daylight) -> bool:
+    focus = daylight.sun_angle + spec.curve.best_error
+    return daylight.sun_up and min(start, end) + FOCUS < focus < max(start, end) - FOCUS
 
 
 def _trial_angle(sca: ScaState, daylight: Daylight, slack: float, now: float) -> float | None:

@@ -24,7 +24,7 @@ class Deadlines:
         self._safety = safety = config.safety
         drives = [pace.drive, *pace.drives.values()]
         self.report, self.patience = pace.report_seconds, pace.heartbeat_timeout_seconds
-        self._poll = max(self.report, *(drive.poll_seconds or 0.0 for drive in drives))
+        self.poll = max(self.report, *(drive.poll_seconds or 0.0 for drive in drives))
         self._speed = config.field.slew_rate * min(drive.speed * (1 - drive.speed_spread) for drive in drives)
         self.latency = safety.setpoint_ttl_seconds / 3  # the most by which a message's first copy is late
         # A standby waits for the missed claims, connects again under its new topics, and listens.
@@ -34,12 +34,12 @@ class Deadlines:
             return math.ceil(len(field.scas) / (limit or len(field.scas)))
 
         self.travel = max(sca.max_angle - sca.min_angle for sca in field.scas) / self._speed
-        self.queue = (turns(config.field.max_running_safety) - 1) * (self.travel + self._poll)
+        self.queue = (turns(config.field.max_running_safety) - 1) * (self.travel + self.poll)
         # The longest hold, a drive's proof that it is sound, the way back, and one round of planning.
         self.resume = (
             self.failover
             + max(safety.wind_hold_seconds, STEADY_SECONDS + 2 * safety.setpoint_ttl_seconds)
-            + self._poll
+            + self.poll
             + self.travel * turns(config.field.max_running)
             + RENEW_SECONDS
         )
@@ -49,7 +49,7 @@ class Deadlines:
 
         `sensor` is "weather" or "interlock".
         """
-        safety, report = self._safety, self._poll
+        safety, report = self._safety, self.poll
         timeout: float = getattr(safety, f"{sensor}_timeout_seconds")
         seconds = PROMPT + self.queue
         for upset in upsets:
@@ -71,16 +71,16 @@ class Deadlines:
     def drive_alarm(self, upset: Upset) -> float:
         """Seconds from when a drive's fault begins to show."""
         if upset.kind == "drift":
-            return CLEAR_MOVE / abs(upset.value) * MINUTE + 2 * (SLIP_SECONDS + 2 * self._poll) + PROMPT
+            return CLEAR_MOVE / abs(upset.value) * MINUTE + 2 * (SLIP_SECONDS + 2 * self.poll) + PROMPT
         # Progress is judged span by span, and the fault may have begun late in the first.
-        return 2 * (self._safety.setpoint_ttl_seconds + self._poll) + PROMPT
+        return 2 * (self._safety.setpoint_ttl_seconds + self.poll) + PROMPT
 
     def left_alone(self, upset: Upset) -> float:
         """Seconds until reports have shown that a drive is under local control, or is stowing itself."""
-        return PROMPT + (self._poll if upset.kind == "local" else CLEAR_MOVE / self._speed + 2 * self._poll)
+        return PROMPT + (self.poll if upset.kind == "local" else CLEAR_MOVE / self._speed + 2 * self.poll)
 
     def ceiling(self, alarmed: bool) -> float:
         """Seconds that an SCA may collect more than its ceiling."""
-        unalarmed = LEAVE_SECONDS + self._poll + PROMPT
-        leaving = PERSIST_SECONDS + self._poll + self.queue + CLEAR_MOVE / self._speed
+        unalarmed = LEAVE_SECONDS + self.poll + PROMPT
+        leaving = PERSIST_SECONDS + self.poll + self.queue + CLEAR_MOVE / self._speed
         return unalarmed + leaving * alarmed

@@ -6,13 +6,14 @@ import numpy as np
 
 from sunstep.control.actions import Setpoint
 from sunstep.control.events import Telemetry
-from sunstep.times import MINUTE
+from sunstep.times import HOUR, MINUTE
 from sunstep_sim.faults.checks.holds import Holds
 from sunstep_sim.faults.checks.orders import Orders
 from sunstep_sim.faults.checks.truth import IN_FOCUS, Truth, Violation
 
 # W/m² after angle, shading and end losses; below it, standing still may be the best plan.
 WORTH_TRACKING = 400.0
+_HIDE_A_MOVE = ("network", "silent", "full_disk", "lost_retained", "clock")
 
 
 class Hazards:
@@ -77,23 +78,55 @@ class Hazards:
             raise Violation(check, f"{id} has been {what} for {now - since:.0f} s")
         self._wake = min(self._wake, due)
 
+
+class Crossings:
+    """No defocus takes an SCA that stands clear of the sun's path through a dry focus."""
+
+    def __init__(self, truth: Truth) -> None:
+        self._truth, self._script = truth, truth.script
+        self._under_way: dict[str, tuple[float, float]] = {}  # since when, and from which angle
+
     def sent(self, setpoint: Setpoint) -> None:
-        """An SCA that stands clear of the sun's path must not be sent across a dry focus, but for wind."""
         truth, id, now = self._truth, setpoint.sca, self._truth.timeline.now
-        if setpoint.mode != "defocus" or not truth.is_dry(id) or truth.plant.actuators[id].moving(now):
-            return
-        angle, focus = truth.angle(id), truth.focus(id)
-        if not (min(angle, setpoint.angle) < focus < max(angle, setpoint.angle) and truth.sun_is_up()):
-            return
-        if abs(setpoint.issued_at - now) > self._script.deadlines.patience:
-            return  # by this clock the sun is elsewhere, and the drive is about to stow for want of a heartbeat
-        sun = self._script.sky.sun
+        actuator = truth.plant.actuators[id]
+        # By a clock that is far off the sun is elsewhere, and the drive is about to stow for want of a heartbeat.
+        if setpoint.mode != "defocus" or abs(setpoint.issued_at - now) > self._script.deadlines.patience:
+            self._under_way.pop(id, None)
+        elif (
+            not actuator.moving(now)
+            and self._crosses(id, truth.angle(id), setpoint.angle)
+            and self._is_parked(id)
+        ):
+            if actuator.goal is truth.ordered.get(id) and not truth.timeline.since(now - HOUR, _HIDE_A_MOVE):
+                self._fail(id, truth.angle(id))
+            # It has moved unseen, so only its next report can put the order right.
+            if (
+                abs(truth.angle(id) - truth.focus(id))
+                > actuator.mechanism.rate * 2 * self._script.deadlines.poll
+            ):
+                self._under_way[id] = (now, truth.angle(id))
+                truth.counts["crossing deadlines"] += 1
+
+    def step(self) -> float:
+        for id, (since, start) in list(self._under_way.items()):
+            if not self._truth.is_followed(id, since):
+                del self._under_way[id]
+            elif self._crosses(id, start, self._truth.angle(id)):
+                self._fail(id, start)
+        return math.inf
+
+    def _crosses(self, id: str, start: float, end: float) -> bool:
+        truth = self._truth
+        return truth.is_dry(id) and min(start, end) < truth.focus(id) < max(start, end) and truth.sun_is_up()
+
+    def _is_parked(self, id: str) -> bool:
+        truth, sun, now = self._truth, self._script.sky.sun, self._truth.timeline.now
         day = sun.day(sun.day_of(now))
-        path = day.angle[(day.times >= now - MINUTE) & (day.elevation > 0)] + focus - sun.angle(now)
-        if np.abs(path - angle).min() >= self._script.config.safety.defocus_offset:
-            raise Violation(
-                "crossing", f"{id} was parked at {angle:.1f}°, and was sent through its dry focus"
-            )
+        path = day.angle[(day.times >= now - MINUTE) & (day.elevation > 0)] + truth.focus(id) - sun.angle(now)
+        return bool(np.abs(path - truth.angle(id)).min() >= 0.95 * self._script.config.safety.defocus_offset)
+
+    def _fail(self, id: str, angle: float) -> None:
+        raise Violation("crossing", f"{id} was parked at {angle:.1f}°, and was sent through its dry focus")
 
 
 class Calms:

@@ -10,7 +10,7 @@ from sunstep.service.mqtt.messages import ReplyMessage
 from sunstep_sim.faults.broker import Packet
 from sunstep_sim.faults.checks.charge import Charge
 from sunstep_sim.faults.checks.drives import DriveAlarms, LeftAlone
-from sunstep_sim.faults.checks.hazards import Calms, Hazards
+from sunstep_sim.faults.checks.hazards import Calms, Crossings, Hazards
 from sunstep_sim.faults.checks.holds import Holds, Latches
 from sunstep_sim.faults.checks.knowledge import Knowledge
 from sunstep_sim.faults.checks.orders import Orders, Sent
@@ -35,7 +35,16 @@ class Judge:
         self._hazards, self._calms = Hazards(truth, self._holds), Calms(truth, self._orders)
         self._drives, self._alone = DriveAlarms(truth, self._holds), LeftAlone(truth, self._holds)
         self._running, self._ceiling = Running(truth), Ceiling(truth, self._holds)
-        self._timed = (self._hazards, self._calms, self._charge, self._drives, self._alone, self._ceiling)
+        self._crossings = Crossings(truth)
+        self._timed = (
+            self._crossings,
+            self._hazards,
+            self._calms,
+            self._charge,
+            self._drives,
+            self._alone,
+            self._ceiling,
+        )
         self._alarms: dict[str, dict[tuple[str, str | None], str]] = {}  # each computer's, with their times
         self._beside_a_peer: set[str] = (
             set()
@@ -113,7 +122,7 @@ class Judge:
         self._orders.sent(sent, known)
         self._holds.sent(setpoint, known, knows_of_a_peer=computer in self._beside_a_peer)
         self._latches.sent(setpoint)
-        self._hazards.sent(setpoint)
+        self._crossings.sent(setpoint)
         self._alone.sent(setpoint)
         return sent
 
