@@ -45,6 +45,29 @@ def test_an_sca_keeps_its_lockout_when_it_is_moved_to_a_loop_that_was_unlocked_l
     assert again.modes() == ["track", "lockout"]
 
 
+def test_an_sca_that_is_moved_into_a_held_loop_is_held_although_it_was_released_later(tmp_path):
+    run = Morning(field={"scas": 5})
+    run.until(10)
+    run.command("stow", loop="2")
+    run.command("auto", loop="1")
+    (table := tmp_path / "scas.csv").write_text("id,loop\nsca-0001,2\nsca-0002,1\nsca-0005,2\n")
+    again = Morning(memory=run.memory, start=run.now, field={"scas": table})
+    again.until(10)
+    assert again.modes() == ["stow", "track", "stow"]
+
+
+def test_a_drives_fault_outlives_a_restart_until_it_reports_again():
+    run = Morning({"kind": "drive_fault", "sca": "sca-0001", "at": 5})
+    run.until(10)
+    faults = [
+        {"kind": "silent", "sca": "sca-0001", "at": 0, "seconds": 40},
+        {"kind": "wind", "value": 30.0, "at": 0},
+    ]
+    again = Morning(*faults, memory=run.memory, start=run.now)
+    assert (again.until(39), again.reason()) == ([], "locked out: drive fault: scripted fault")
+    assert [each.mode for each in again.until(45)] == ["stow"]
+
+
 def test_a_removed_sca_is_stowed_once_unless_it_is_locked_out():
     run = Morning(field={"scas": 3})
     run.until(10)

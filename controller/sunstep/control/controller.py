@@ -164,6 +164,7 @@ class Controller:
             agenda=agenda,
             alarms=alarms,
         )
+        self._hold_changes.join_new_loops(memory.scas, now)
         self._broker_troubles = BrokerTroubles(self._around)
 
         self.connected = self._was_acting = False

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from sunstep.control.actions import Action, Entry
 from sunstep.control.agenda import Agenda
@@ -13,6 +13,7 @@ from sunstep.control.dispatch import MOST_PER_TICK, Dispatch
 from sunstep.control.events import Command
 from sunstep.control.hazards import Hazards
 from sunstep.control.holds import HoldRegister
+from sunstep.control.memory import Holds, ScaMemory
 from sunstep.control.records import Records
 from sunstep.control.sca import ScaState
 from sunstep.control.tracking import Tracking
@@ -35,6 +36,22 @@ class HoldChanges:
     agenda: Agenda
     alarms: Alarms
     _deferred: deque[tuple[Command, float]] = field(default_factory=lambda: deque(maxlen=MOST_DEFERRED))
+
+    def join_new_loops(self, stored: Mapping[str, ScaMemory], now: float) -> None:
+        """An SCA that has changed loops comes under the holds of its new one, even if it was released later."""
+        for spec in (sca.spec for sca in self.scas):
+            if spec.id in stored and stored[spec.id].loop not in (None, spec.loop):
+                # No SCA's id holds a slash, so this one has no holds of its own.
+                newcomer, own = self.holds.of(replace(spec, id=f"/{spec.loop}")), self.holds.of(spec)
+                values = {
+                    name: getattr(newcomer, name)
+                    for names in (("hold", "manual_angle"), ("locked_out",), ("power_band",), ("latched",))
+                    if getattr(own, names[0]) == getattr(Holds(), names[0]) != getattr(newcomer, names[0])
+                    for name in names
+                }
+                if values:
+                    self.holds.change(values, now, scas=[spec.id])
+                    self.records.mark_holds()
 
     def defer(self, command: Command, now: float) -> None:
         """The active controller will answer it, or we will once we are that."""

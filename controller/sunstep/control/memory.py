@@ -109,6 +109,7 @@ class DriveMemory:
     traits: Traits = field(default_factory=Traits)
     angle: float | None = None  # where it was last sent or seen
     left_alone: Literal["local", "self_stowed"] | None = None
+    fault: str | None = None
 
 
 @dataclass(frozen=True, slots=True)

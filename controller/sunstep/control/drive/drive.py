@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Literal
 
 from sunstep.config.model import Safety
 from sunstep.control.actions import Setpoint
@@ -24,6 +25,10 @@ STAYED = 0.4  # of a move; a drive that has made less has ignored it
 LEAST_MOVE = 0.1  # degrees; a shorter one may vanish in the steps of the encoder
 NEWS = 0.05  # degrees by which the filtered angle must change to be worth a review
 
+_REMEMBERED: dict[Condition, Literal["local", "self_stowed"]] = {
+    Condition.LOCAL: "local",
+    Condition.SELF_STOWED: "self_stowed",
+}
 _AT_REST = (Phase.RESTING, Phase.STRAYING)
 _UNDER_ORDER = (Phase.ORDERED, Phase.TRAVELLING)
 
@@ -68,17 +73,17 @@ class Drive:
             self.last_angle = memory.angle
         if memory.left_alone == "self_stowed":
             self._happen(Happening.RAN_TO_STOW)
+        elif memory.fault and self.reported is None:
+            self.fault = memory.fault
+            self._happen(Happening.FAULT_REPORTED)
         elif memory.left_alone == "local" and self.reported is None:
             self._happen(Happening.LOCAL_REPORTED)
         else:
             self._happen(Happening.HANDED_BACK)
 
     def memory(self) -> DriveMemory:
-        angle = self._likely_angle()
-        if self.condition is Condition.SELF_STOWED:
-            return DriveMemory(self.learning.traits, angle, "self_stowed")
         return DriveMemory(
-            self.learning.traits, angle, "local" if self.condition is Condition.LOCAL else None
+            self.learning.traits, self._likely_angle(), _REMEMBERED.get(self.condition), self.fault
         )
 
     def _likely_angle(self) -> float | None:
