@@ -43,7 +43,7 @@ SCALE_ERROR = 0.13  # share of a miss by which it may be misjudged; its sign is 
 CROSSTALK = 0.05  # share of the loop's usual miss that may show in any of its SCAs
 CROSSTALK_WITHOUT_FLOW = 0.15  # when the flow controller's answer to the ripple is not seen
 USUAL_SPEED = 2.5  # m/s at which heat travels in full sun, for a loop with one sensor
-CHANCE = 2.0  # times the mean square that noise alone leaves in time with the moves
+CHANCE = 3.5  # times the mean square that noise alone leaves in time with the moves
 TRUST = 0.5  # of what a span claims to know of a trait, since the traits trade off against each other
 
 Verdict = Measurement | Obstacle
@@ -105,10 +105,14 @@ def _verdicts(
     misses = np.quantile(np.abs(errors + offsets[:, None]), 0.8, axis=1).clip(max=FAR_OFFSET)
     rippling = misses * (np.abs(usual + offsets) < LOST)
     crosstalk = (CROSSTALK if scene.flow_known else CROSSTALK_WITHOUT_FLOW) * math.sqrt(np.mean(rippling**2))
-    misfits = [
-        0.0 if obstacle else _misfit(problem, fit, scene.holds[sca], sca, _witness(span, sca))
-        for sca, obstacle in enumerate(obstacles)
-    ]
+    left, effects = np.array(
+        [
+            (0.0, 0.0) if obstacle else _in_time(problem, fit, scene.holds[sca], sca, _witness(span, sca))
+            for sca, obstacle in enumerate(obstacles)
+        ]
+    ).T
+    # As the offsets that would cause as much. An SCA on a flat top of its curve has hardly any ripple of its own.
+    misfits = left / np.maximum(effects, effects.sum() / max(np.count_nonzero(effects), 1) + 1e-9)
 
     def verdict(sca: int) -> Verdict:
         offset, error, variance = float(offsets[sca]), float(usual[sca]), float(fit.variances[SHARED + sca])
@@ -120,7 +124,7 @@ def _verdicts(
         if not variance < VAGUE**2:
             return Obstacle.NO_SUN
         # A sensor that belongs elsewhere may fit by chance, but it spoils the fit of its neighbours.
-        misfit = max(misfits[max(sca - 1, 0) : sca + 2])
+        misfit = float(misfits[max(sca - 1, 0) : sca + 2].max())
         if misfit > MISFIT + MISFIT_SHARE * rippling.max():
             return Obstacle.MISFIT
         bias = math.hypot(SCALE_ERROR * misses[sca], crosstalk)
@@ -208,18 +212,18 @@ def _best_fit(span: Span, problem: Problem) -> Fit:
     return best
 
 
-def _misfit(problem: Problem, fit: Fit, holds: Holds, sca: int, place: float) -> float:
-    """The unexplained ripple that keeps time with an SCA's moves, as the offset that would cause as much."""
+def _in_time(problem: Problem, fit: Fit, holds: Holds, sca: int, place: float) -> tuple[float, float]:
+    """K of ripple in time with an SCA's moves: what is left unexplained, and what a degree of offset causes."""
     model = problem.model
     sensor = int(np.searchsorted(model.places, place))
     own = slice(model.firsts[sensor], model.firsts[sensor + 1])
-    phase = np.interp(model.ticks[own] * TICK, holds.edges, np.arange(len(holds.edges)))
     weights = fit.weights[own] ** 2
-    wave = np.exp(2j * np.pi * phase) * weights
-    left, effect = fit.ripples[own], fit.effects[SHARED + sca, own]
-    chance = CHANCE * float(weights.sum())
-    strength = max(abs(wave @ effect) ** 2, float(weights.sum() * (weights @ effect**2)) / 4, 1e-12)
-    return math.sqrt(max(abs(wave @ left) ** 2 - chance, 0.0) / strength)
+    if not (total := float(weights.sum())):
+        return 0.0, 0.0
+    phase = np.interp(model.ticks[own] * TICK, holds.edges, np.arange(len(holds.edges)))
+    wave = np.exp(2j * np.pi * phase) * weights / total
+    left = abs(wave @ fit.ripples[own]) ** 2 - CHANCE / total
+    return math.sqrt(max(left, 0.0)), float(abs(wave @ fit.effects[SHARED + sca, own]))
 
 
 def _refined(response: Response, scene: Scene, problem: Problem, fit: Fit) -> Response:
