@@ -19,7 +19,7 @@ from sunstep.physics.sun import Sun
 from sunstep.pointing import PointingLearner, fit_span
 from sunstep_sim.days import BROKEN_DAYS, GRAZ
 
-BRIGHT_DAY = next(day for day in BROKEN_DAYS if "05-25" in day.name)
+BRIGHT_DAY = next(day for day in BROKEN_DAYS if "05-25" in day.name)  # 8.0 kWh/m², with passing clouds
 BLOCK = 300  # seconds simulated at a time
 INLET, OUTLET = 293.0, 391.0
 MISSES = np.linspace(-5, 5, 1001)
@@ -74,6 +74,9 @@ class ToyField:
         self.defocus = np.zeros(self.count)  # degrees added to the setpoints
         self.spoil: Callable | None = None  # changes the temperatures, by report and SCA, in place
         self.dni_gain = 1.0  # of the sensor
+        self.shade = lambda hour: 1.0  # the share of the DNI that gets through, by solar hour
+        self.after_block = lambda now, hour: None
+        self.now = 0.0
         self.log: list | None = None
         self.troubles, self.largest_aim_step = set(), 0.0
         self.heat = self.ideal_heat = 0.0
@@ -116,8 +119,18 @@ class ToyField:
         self._start_day(sun.angle[up[0]])
         for first in range(up[0], up[-1] - BLOCK + 2, BLOCK):
             part = slice(first, first + BLOCK)
-            self._run_block(sun.times[part], sun.angle[part], dni[part], light[part])
+            shade = self.shade(hours[0] + first / 3600)
+            self._run_block(sun.times[part], sun.angle[part], dni[part] * shade, light[part] * shade)
+            self.after_block(self.now, hours[0] + (first + BLOCK) / 3600)
         return self
+
+    def idle(self, seconds):
+        """Stowed under a dark sky, with a report every ten minutes."""
+        loops = self.toy.loops
+        for now in np.arange(self.now + 600, self.now + seconds + 1, 600).tolist():
+            self._report(
+                now, 0.0, 80.0, [1.0] * loops, [80.0] * loops, [-20.0] * self.count, [80.0] * self.count
+            )
 
     def _start_day(self, sun_angle):
         toy = self.toy
@@ -172,7 +185,7 @@ class ToyField:
             self._report(*row)
 
     def _report(self, now, dni, inlet, flows, outlets, angles, temperatures):
-        learner, toy = self.learner, self.toy
+        learner, toy, self.now = self.learner, self.toy, now
         if self.log is not None:
             self.log.append((now, dni, inlet, flows, angles, temperatures))
         for id, angle, temperature in zip(self.ids, angles, temperatures, strict=True):

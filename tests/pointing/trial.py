@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pointing.toy_field import BRIGHT_DAY
 from sunstep.config.model import Config
 from sunstep.forecast.readers import read_dni
 from sunstep.forecast.series import DniSeries
 from sunstep.physics.field_file import load_field
 from sunstep.physics.sun import Sun
 from sunstep.times import DAY, HOUR
-from sunstep_sim.days import BROKEN_DAYS, GRAZ
+from sunstep_sim.days import GRAZ
 from sunstep_sim.plant.alignment import ASSUMED
 from sunstep_sim.plant.drive_model import REAL
 from sunstep_sim.plant.heat.settings import Heat
@@ -18,7 +19,6 @@ from sunstep_sim.plant.plant import total
 from sunstep_sim.plant.sky import Sky
 from sunstep_sim.replay import UNHURRIED, Replay, unhurried
 
-BRIGHT_DAY = next(day for day in BROKEN_DAYS if "05-25" in day.name)  # 8.0 kWh/m², with passing clouds
 ANGLES = np.linspace(20, 160, 14)
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import reduce
 
 from sunstep.pointing.records import (
     OFFSET_SPREAD,
@@ -23,6 +24,7 @@ DRIFT = 0.004  # degrees by which an offset may creep from one span to the next
 SCATTER_SPANS = 12  # over which the scatter is averaged
 LEAST_SCATTER = 0.5  # a few spans that agree may do so by luck
 SURPRISE = 3.0  # standard deviations from the belief at which a span is held back
+CHANGE_SURPRISE = 4.0  # and at which the spans that were held back, together, show a change
 LEAST_CHANGE = 0.15  # degrees; a smaller change is followed without an alarm
 CONFIRMING_SPANS = 3  # in a row that must agree, before an offset is first applied or counts as changed
 SETTLED_SPANS = 8  # that a belief must rest on for a change to be the SCA's, and not a poor start
@@ -30,9 +32,7 @@ CHANGE_STANDS = DAY  # how long a sudden change is alarmed
 DISTRUST = 0.35  # share of recent spans with a misfit above which an SCA's sensor is not believed
 MISFIT_SPANS = 8  # over which that share is averaged
 MISFIT_PROBATION = 20  # spans, about a sunny day, since a wrong sensor can fit for hours
-ECHO = (
-    0.35  # share of a change of aim that may come back as a change of the offset: 0 if sound, 1 if another's
-)
+ECHO = 0.35  # share of a change of aim that may show as one of the offset; 1 with another SCA's sensor
 ECHO_PROBATION = 80  # spans, about four sunny days, since the only way to test again is to aim by it
 ECHO_SURPRISE = 2.5  # standard deviations by which the echo must exceed that
 ECHO_SPANS = 20  # over which changes of aim are remembered
@@ -51,7 +51,7 @@ def learn(record: ScaRecord, verdict: Measurement | Obstacle, time: float) -> Sc
     """The record after one more span."""
     if record.change and time - record.change.time > CHANGE_STANDS:
         record = replace(record, change=None)
-    if verdict in WEATHER and record.obstacle not in (None, Obstacle.NO_SUN):
+    if verdict in WEATHER and (record.belief.spans or record.obstacle not in (None, Obstacle.NO_SUN)):
         return record
     trust = _trust(record, verdict)
     belief, change = record.belief, record.change
@@ -61,9 +61,18 @@ def learn(record: ScaRecord, verdict: Measurement | Obstacle, time: float) -> Sc
         belief, jump = _weigh(belief, verdict)
         if abs(jump) >= LEAST_CHANGE and record.belief.spans >= SETTLED_SPANS:
             change = Change(time, jump)
-    obstacle = None if isinstance(verdict, Measurement) or (belief.spans and verdict in WEATHER) else verdict
+    obstacle = verdict if isinstance(verdict, Obstacle) else None
     repeats = min(record.repeats + 1, CONFIRMING_SPANS) if obstacle is record.obstacle else 1
-    return replace(record, belief=belief, change=change, trust=trust, obstacle=obstacle, repeats=repeats)
+    standing = obstacle if repeats == CONFIRMING_SPANS else record.standing
+    return replace(
+        record,
+        belief=belief,
+        change=change,
+        trust=trust,
+        obstacle=obstacle,
+        repeats=repeats,
+        standing=standing,
+    )
 
 
 def _trust(record: ScaRecord, verdict: Measurement | Obstacle) -> Trust:
@@ -167,10 +176,17 @@ def _weigh(belief: Belief, measured: Measurement) -> tuple[Belief, float]:
     surprises = (*belief.surprises, measured) if innovation * suspected > 0 else (measured,)
     if len(surprises) < CONFIRMING_SPANS:
         return replace(belief, surprises=surprises), 0.0
+    weights = [1 / _noise(belief, each) for each in surprises]
+    jump = sum(
+        weight * _innovation(belief, each) for weight, each in zip(weights, surprises, strict=True)
+    ) / sum(weights)
+    # Spans in a row see the same weather and nearly the same angle, so they count as little more than one.
+    if jump**2 < CHANGE_SURPRISE**2 * (2 / sum(weights) + spread(belief, measured.cosine) ** 2):
+        loosened = replace(belief, offset_variance=belief.offset_variance + (jump / 4) ** 2, surprises=())
+        return reduce(_updated, surprises, loosened), 0.0
     # An encoder that slips leaves the twist of the structure as it was.
     fresh = replace(belief, offset_variance=(2 * OFFSET_SPREAD) ** 2, covariance=0.0, spans=0, surprises=())
-    for each in surprises:
-        fresh = _updated(fresh, each)
+    fresh = reduce(_updated, surprises, fresh)
     return fresh, fresh.offset - belief.offset
 
 

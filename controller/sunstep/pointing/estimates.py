@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from sunstep.physics.field import Sca
-from sunstep.pointing.beliefs import CONFIRMING_SPANS, NINETY, SETTLED_SPANS, spread
+from sunstep.pointing.beliefs import NINETY, SETTLED_SPANS, spread
 from sunstep.pointing.records import LONGEST_LOOP, Aim, Obstacle, ScaRecord
 
 LEARNED = 0.1  # degrees either side; an estimate with a narrower 90% interval is called learned
@@ -102,9 +102,9 @@ def why_unknown(state: str) -> str:
 
 
 def _standing_obstacle(record: ScaRecord) -> Obstacle | None:
-    if record.repeats >= CONFIRMING_SPANS and record.obstacle is not Obstacle.MISFIT:
-        return record.obstacle
-    return Obstacle.MISFIT if record.trust.probation else None
+    if record.trust.probation and record.standing not in _BAD_SENSOR:
+        return Obstacle.MISFIT
+    return None if record.standing is Obstacle.MISFIT and not record.trust.probation else record.standing
 
 
 def _state(record: ScaRecord) -> str:

@@ -11,7 +11,8 @@ from sunstep.arrays import Floats
 from sunstep.pointing.beliefs import MAX_AIM
 from sunstep.pointing.fit import Fit, Problem, gains_in, offsets_in, solve
 from sunstep.pointing.heat import INERTIA, SHARED, TICK, LoopModel, residuals
-from sunstep.pointing.holds import Holds, _partition
+from sunstep.pointing.holds import _partition
+from sunstep.pointing.misfit import misfits_of
 from sunstep.pointing.records import LONGEST_LOOP, LoopRecord, Measurement, Obstacle, Response, Trait
 from sunstep.pointing.scene import (
     LEAST_STEADY,
@@ -43,7 +44,6 @@ SCALE_ERROR = 0.13  # share of a miss by which it may be misjudged; its sign is 
 CROSSTALK = 0.05  # share of the loop's usual miss that may show in any of its SCAs
 CROSSTALK_WITHOUT_FLOW = 0.15  # when the flow controller's answer to the ripple is not seen
 USUAL_SPEED = 2.5  # m/s at which heat travels in full sun, for a loop with one sensor
-CHANCE = 3.5  # times the mean square that noise alone leaves in time with the moves
 TRUST = 0.5  # of what a span claims to know of a trait, since the traits trade off against each other
 
 Verdict = Measurement | Obstacle
@@ -105,14 +105,8 @@ def _verdicts(
     misses = np.quantile(np.abs(errors + offsets[:, None]), 0.8, axis=1).clip(max=FAR_OFFSET)
     rippling = misses * (np.abs(usual + offsets) < LOST)
     crosstalk = (CROSSTALK if scene.flow_known else CROSSTALK_WITHOUT_FLOW) * math.sqrt(np.mean(rippling**2))
-    left, effects = np.array(
-        [
-            (0.0, 0.0) if obstacle else _in_time(problem, fit, scene.holds[sca], sca, _witness(span, sca))
-            for sca, obstacle in enumerate(obstacles)
-        ]
-    ).T
-    # As the offsets that would cause as much. An SCA on a flat top of its curve has hardly any ripple of its own.
-    misfits = left / np.maximum(effects, effects.sum() / max(np.count_nonzero(effects), 1) + 1e-9)
+    witnesses = {sca: _witness(span, sca) for sca, obstacle in enumerate(obstacles) if not obstacle}
+    misfits = misfits_of(problem, fit, scene.holds, witnesses)
 
     def verdict(sca: int) -> Verdict:
         offset, error, variance = float(offsets[sca]), float(usual[sca]), float(fit.variances[SHARED + sca])
@@ -165,6 +159,8 @@ def _idleness(span: Span, scene: Scene, sca: int) -> Obstacle | None:
         return Obstacle.FEW_REPORTS
     if abs(np.median(scene.errors[sca, scene.steady, 0])) > MAX_AIM + OFF_TRACK:
         return Obstacle.NOT_TRACKING
+    if not scene.holds[sca].distinct:
+        return Obstacle.SHORT_STEPS
     sweeps = np.abs(np.diff(np.interp(scene.holds[sca].edges, scene.clock, scene.sun_angle)))
     if len(sweeps) < 4:
         return Obstacle.NOT_TRACKING
@@ -210,20 +206,6 @@ def _best_fit(span: Span, problem: Problem) -> Fit:
             offsets_in(start)[sca] = offset - np.median(problem.model.errors[sca])
             best = min(best, solve(problem, start), key=lambda fit: fit.badness)
     return best
-
-
-def _in_time(problem: Problem, fit: Fit, holds: Holds, sca: int, place: float) -> tuple[float, float]:
-    """K of ripple in time with an SCA's moves: what is left unexplained, and what a degree of offset causes."""
-    model = problem.model
-    sensor = int(np.searchsorted(model.places, place))
-    own = slice(model.firsts[sensor], model.firsts[sensor + 1])
-    weights = fit.weights[own] ** 2
-    if not (total := float(weights.sum())):
-        return 0.0, 0.0
-    phase = np.interp(model.ticks[own] * TICK, holds.edges, np.arange(len(holds.edges)))
-    wave = np.exp(2j * np.pi * phase) * weights / total
-    left = abs(wave @ fit.ripples[own]) ** 2 - CHANCE / total
-    return math.sqrt(max(left, 0.0)), float(abs(wave @ fit.effects[SHARED + sca, own]))
 
 
 def _refined(response: Response, scene: Scene, problem: Problem, fit: Fit) -> Response:

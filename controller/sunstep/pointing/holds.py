@@ -12,6 +12,8 @@ UNANNOUNCED = 16.0  # variances of the noise that a move must explain, if nothin
 ANNOUNCED = 1.0  # the same, for a move after a setpoint or with `moving` set
 LATENCY = 1.0  # seconds from sending a setpoint until the drive starts
 LATE_START = 10.0  # seconds after a setpoint in which a drive may still report its old angle
+CREEP = 0.4  # share of the sun's drift that an SCA may seem to follow within its holds
+FEWEST_PER_HOLD = 1.4  # reports, on average
 FAR = 1.0  # degrees from the usual error beyond which a hold is not one of tracking
 
 
@@ -19,6 +21,7 @@ FAR = 1.0  # degrees from the usual error beyond which a hold is not one of trac
 class Holds:
     edges: Floats  # the span's start, the middle of each move, and the span's end
     angles: Floats  # one fewer than edges
+    distinct: bool = True  # False if it moved so often that its holds cannot be told apart
 
     def at(self, times: Floats, slew_rate: float) -> Floats:
         """The angle at `times`, with each move made at `slew_rate`."""
@@ -49,6 +52,15 @@ def find_holds(reports: Reports, clock: Floats, focus: Floats, slew_rate: float)
         middle = np.clip(sign + np.abs(np.diff(levels)) / slew_rate / 2, before, after)
         moves = np.where((sign >= before - LATE_START) & (sign <= after), middle, moves)
     edges = np.concatenate([clock[:1], np.clip(moves, clock[0], clock[-1]), clock[-1:]])
+
+    focus_then = np.interp(times, clock, focus)
+    drift = focus_then - np.repeat(np.add.reduceat(focus_then, firsts) / counts, counts)
+    if drift @ angles > CREEP * (drift @ drift) or len(times) < FEWEST_PER_HOLD * len(levels):
+        return Holds(
+            np.concatenate([clock[:1], (times[:-1] + times[1:]).clip(0, 2 * clock[-1]) / 2, clock[-1:]]),
+            angles,
+            distinct=False,
+        )
 
     errors = levels - np.interp((edges[:-1] + edges[1:]) / 2, clock, focus)
     seen = np.sum((angles - np.repeat(levels, counts)) ** 2) / max(len(times) - len(levels), 1)

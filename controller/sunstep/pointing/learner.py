@@ -15,13 +15,7 @@ from sunstep.pointing.records import Aim, LoopRecord, Obstacle, Response, ScaRec
 from sunstep.pointing.spans import Span
 
 AS_CONFIGURED = Aim()
-PRICE_FACTORS = (
-    0.75,
-    0.87,
-    1.0,
-    1.15,
-    1.33,
-)  # a step goes by the cube root of the price: up to 10% either way
+PRICE_FACTORS = (0.75, 0.87, 1.0, 1.15, 1.33)  # a step goes by their cube root: up to 10% either way
 STAGGER_SECONDS = 7200  # after which they are dealt anew, so that all SCAs wear alike
 
 

@@ -129,6 +129,7 @@ class Recorder:
 
     def _start_listening(self, loop: str, now: float) -> None:
         self._starts[loop] = now
+        self._sunshine.wake = max(self._sunshine.wake, now)
         self.drop_span(loop)
         heapq.heappush(self._ends, (self._next_end(loop, now), loop))
 

@@ -92,7 +92,8 @@ class ScaRecord:
     aim: Aim = Aim()
     change: Change | None = None
     obstacle: Obstacle | None = None  # of the latest span
-    repeats: int = 0  # spans in a row with that obstacle
+    repeats: int = 0  # spans in a row with that obstacle, or with none
+    standing: Obstacle | None = None  # the last that was repeated often enough to be told
     trust: Trust = Trust()
 
 

@@ -10,7 +10,7 @@ FEWEST_READINGS = 15  # in a span
 FROZEN_SECONDS = 420.0  # about three moves, each of which should have changed the reading
 SPIKE = 8.0  # K from the readings on both sides; no fluid does that
 NOISY = 0.4  # K, one standard deviation: more than the ripple of a small offset
-SMOOTH_SECONDS = 10.0  # between readings, within which the fluid's temperature hardly bends
+SMOOTH_SECONDS = 15.0  # within which the fluid's temperature hardly bends
 NOISIER = 4.0  # times the quietest sensor of the loop, which clouds and rare reports affect alike
 BIAS = 3.0  # K by which two sound sensors may differ
 STRAY = 60.0  # K outside all the other sensors of its loop; more than one SCA can add
@@ -46,9 +46,9 @@ def noise_of(readings: Readings) -> float:
 
     It is played down for rare readings, between which the fluid itself changes.
     """
-    bends = np.sort(np.abs(np.diff(readings.values, 2)))
-    gap = (readings.times[-1] - readings.times[0]) / len(readings)
-    return float(bends[len(bends) * 2 // 3] / np.sqrt(6) / max(gap / SMOOTH_SECONDS, 1.0))
+    gaps = np.diff(readings.times)
+    bends = np.abs(np.diff(readings.values, 2)) / np.maximum((gaps[:-1] + gaps[1:]) / SMOOTH_SECONDS, 1.0)
+    return float(np.sort(bends)[len(bends) * 2 // 3] / np.sqrt(6))
 
 
 def odd_ones_out(sensors: dict[float, Readings]) -> dict[float, Obstacle]:
