@@ -79,3 +79,9 @@ class Trial:
 
     def alarms(self):
         return [entry.text for entry in self.run.entries if entry.kind == "alarm"]
+
+    def alarmed(self):
+        """The SCAs for which the learner ever raised an alarm."""
+        return {
+            text.split(":")[0] for text in self.alarms() if "; check " in text and text.startswith("sca-")
+        }

@@ -187,7 +187,7 @@ def _transits(span: Span, scene: Scene, sensors: dict[float, Readings], offsets:
     if max(falls) > max(BIAS, 0.4 * spread / len(falls)):
         # Without sun the fluid cools along the loop, and only a DNI reading tells that from a reversed order.
         return Obstacle.OUT_OF_ORDER if scene.dni_known and rates.min() > 0 else Obstacle.NO_SUN
-    transits = lengths * (means[-1] - means[0]) / (expected[-1] - expected[0])
+    transits: Floats = lengths * (means[-1] - means[0]) / (expected[-1] - expected[0])
     return transits if TRANSITS[0] < transits.min() <= transits.max() < TRANSITS[1] else Obstacle.NO_SUN
 
 

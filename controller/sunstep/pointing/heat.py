@@ -168,7 +168,7 @@ def _compare(model: LoopModel, sensor: int, fluid: Floats, ripples: Floats, corr
         level += model.fast[reading] * ripple
         ripples[reading] = ripple - trend
         trend += model.slow[reading] * ripples[reading]
-    return total / (end - first)
+    return float(total / (end - first))
 
 
 @compiled
