@@ -1,5 +1,7 @@
 """Two controllers on one simulated plant: whoever takes over has all that the other confirmed or learned."""
 
+from dataclasses import replace
+
 import pytest
 
 from sunstep.control.actions import Heartbeat, Reply, Save, Setpoint
@@ -200,6 +202,17 @@ def test_a_command_sent_between_a_death_and_the_takeover_is_obeyed_and_answered_
     pair.command("stow")
     assert {mode for *_, mode in pair.until(100)} == {"stow"}
     assert [(name, reply.ok) for name, reply in pair.replies] == [("a", True), ("b", True)]
+
+
+@pytest.mark.parametrize("overlap", [True, False])
+def test_a_controller_with_a_shorter_table_stows_the_sca_that_the_other_drove(pair, overlap):
+    if not overlap:
+        del pair.online["a"]
+    pair.field = replace(pair.field, scas=pair.field.scas[:1])
+    pair.boot("b")
+    pair.until(100 if overlap else 10)
+    pair.online.pop("a", None)
+    assert pair.until(400) == {("b", "sca-0001", "track"), ("b", "sca-0002", "stow")}
 
 
 def test_no_controller_takes_the_field_through_a_broker_that_drops_claims():

@@ -83,6 +83,15 @@ def test_a_removed_sca_is_stowed_once_unless_it_is_locked_out():
     assert "sca-0003" not in {each.sca for each in run.sent}
 
 
+def test_the_scas_of_a_removed_loop_are_not_stowed_through_its_dry_focus():
+    dry = {"kind": "no_flow", "at": 0, "seconds": 300, "loop": 2}
+    run = Morning(dry, field={"scas": 5, "axis_azimuth": 90}, scenario={"start_angle": 150.0})
+    run.until(10)
+    restart(run, scas=4, axis_azimuth=90)
+    assert {each.mode for each in run.until(299) if each.sca == "sca-0005"} == {"defocus"}
+    assert {each.mode for each in run.until(400) if each.sca == "sca-0005"} == {"stow"}
+
+
 @pytest.mark.parametrize("listing", [{"not_live": ["sca-0005", "sca-000[6-8]"]}, {"live_loops": [1]}])
 def test_an_sca_that_is_not_yet_live_is_sent_nothing_and_may_be_silent(listing):
     faults = [{"kind": "silent", "sca": "sca-0005", "at": 0}, {"kind": "wind", "value": 30.0, "at": 200}]

@@ -9,9 +9,13 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInf
 MAX_SCAS = 20_000
 
 
+def is_name(text: str) -> bool:
+    return re.fullmatch(r"\w[\w.:-]{0,63}", text) is not None
+
+
 def check_name(name: str) -> str:
     """Names become MQTT topic levels, so they may hold no separator, wildcard or control character."""
-    if not re.fullmatch(r"\w[\w.:-]{0,63}", name):
+    if not is_name(name):
         raise ValueError("it must be 1 to 64 letters, digits or _ . : - and start with a letter or digit")
     return name
 

@@ -1,7 +1,7 @@
 """The controller's side of learning the pointing: it runs the learner's jobs, and says what to aim by."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 from sunstep.control.actions import Learn
 from sunstep.control.alarms import Alarms
@@ -13,11 +13,17 @@ MOST_JOBS = 8  # under way at once; the learner keeps the rest
 
 class Aims:
     def __init__(
-        self, learner: PointingLearner, applied: bool, sun_angle: float, alarms: Alarms, now: float
+        self,
+        learner: PointingLearner,
+        ids: Container[str],
+        applied: bool,
+        sun_angle: float,
+        alarms: Alarms,
+        now: float,
     ) -> None:
         self.learner, self._applied, self._alarms = learner, applied, alarms
         self._sun_angle = sun_angle
-        self._jobs = 0
+        self._ids, self._jobs = ids, 0  # of the field; the learner knows no removed SCA
         self._unsaved: dict[str, LoopRecord] = {}
         for id in learner.troubles:
             self._set_alarm(id, now)
@@ -55,7 +61,7 @@ class Aims:
             self._note(self.learner.accept(outcome), now)
 
     def reset(self, scas: Iterable[ScaState], now: float) -> None:
-        self._note(self.learner.reset(sca.spec.id for sca in scas), now)
+        self._note(self.learner.reset(sca.spec.id for sca in scas if sca.spec.id in self._ids), now)
 
     def adopt(self, records: Iterable[LoopRecord], now: float) -> None:
         self._note(self.learner.adopt(records), now)

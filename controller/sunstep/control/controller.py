@@ -14,8 +14,7 @@ from sunstep.control.broker_troubles import BrokerTroubles
 from sunstep.control.ceiling import CeilingWatch
 from sunstep.control.commands import Commands
 from sunstep.control.dispatch import Dispatch
-from sunstep.control.drive.drive import Drive, Surroundings
-from sunstep.control.drive.imagined import ImaginedDrive
+from sunstep.control.drive.drive import Surroundings
 from sunstep.control.events import (
     BrokerHealth,
     Claim,
@@ -39,13 +38,12 @@ from sunstep.control.failover import LISTEN_SECONDS, Failover, Role
 from sunstep.control.hazards import Hazards
 from sunstep.control.hold_changes import HoldChanges
 from sunstep.control.holds import HoldRegister
-from sunstep.control.memory import FieldMemory, HoldsMemory, Memory, ScaMemory
+from sunstep.control.memory import FieldMemory, HoldsMemory, Memory
 from sunstep.control.moves import TrackingMoves
 from sunstep.control.readings import Readings
 from sunstep.control.records import Records
 from sunstep.control.refusals import Refusals
-from sunstep.control.roster import Removals, roster
-from sunstep.control.sca import ScaState
+from sunstep.control.roster import Roster
 from sunstep.control.seq import SeqNumbers
 from sunstep.control.shadow.comparison import TrackerWatch
 from sunstep.control.supply import Supply
@@ -70,21 +68,18 @@ class Controller:
         self.sun = sun = Sun(config.site, config.field.axis_azimuth)
         safety, shadow, stored = config.safety, config.control.shadow, memory.plant or FieldMemory()
         self._around = Surroundings()
-        everyone, new = [], ScaMemory()
-        for index, (spec, standing) in enumerate(roster(config, field, memory.scas)):
-            own = memory.scas.get(spec.id) or new
-            kind = ImaginedDrive if shadow else Drive
-            drive = kind(spec, safety, config.field.slew_rate, own.drive, self._around, now)
-            everyone.append(ScaState(index, spec, standing, drive, own.counts))
-        self._everyone = everyone
+        self._roster = roster = Roster(config, field, memory.scas, self._around, now)
+        everyone = roster.scas
         self.scas = {sca.spec.id: sca for sca in everyone[: len(field.scas)]}
-        self._by_loop: dict[str, list[ScaState]] = {}
-        for sca in everyone:
-            self._by_loop.setdefault(sca.spec.loop, []).append(sca)
 
         self.alarms = alarms = Alarms()
         self.refusals = Refusals()
-        self.hazards = hazards = Hazards(safety, field.loops, stored.hazards, now)
+        # A loop that has left the table stays tripped, so that its SCAs are not stowed through a dry focus.
+        tripped = [
+            each.loop for each in stored.hazards.senders if each.hazards and each.loop in roster.by_loop
+        ]
+        loops = field.loops | {loop: None for loop in tripped if loop}
+        self.hazards = hazards = Hazards(safety, loops, stored.hazards, now)
         self.holds = holds = HoldRegister(memory.holds or HoldsMemory())
         self.dni = dni = DniEstimator(sun, memory.forecasts or (), stored.forecast_errors)
         prices = Prices(config, field.scas)
@@ -100,7 +95,9 @@ class Controller:
         )
         seqs = SeqNumbers(memory, now)
         learner = PointingLearner(config, field, sun, memory.pointing.values())
-        self.aims = aims = Aims(learner, config.pointing.mode == "apply", sun.angle(now), alarms, now)
+        self.aims = aims = Aims(
+            learner, self.scas, config.pointing.mode == "apply", sun.angle(now), alarms, now
+        )
         self.tracker = TrackerWatch(sun, everyone, alarms) if shadow else None
         self.records = records = Records(
             config,
@@ -138,7 +135,8 @@ class Controller:
         self._readings = Readings(
             config=config,
             field=field,
-            scas={sca.spec.id: sca for sca in everyone},
+            scas=roster.by_id,
+            loops=loops,
             hazards=hazards,
             dni=dni,
             account=account,
@@ -150,11 +148,10 @@ class Controller:
             around=self._around,
             tracker=self.tracker,
         )
-        self._removals = Removals(everyone[len(field.scas) :], now)
         self._hold_changes = HoldChanges(
             scas=everyone,
-            by_loop=self._by_loop,
-            commands=Commands(config, field, self.scas, hazards, holds),
+            by_loop=roster.by_loop,
+            commands=Commands(config, field, roster.by_id, hazards, holds),
             holds=holds,
             hazards=hazards,
             tracking=tracking,
@@ -179,7 +176,7 @@ class Controller:
 
     def stands(self, setpoint: Setpoint) -> bool:
         """Whether a setpoint that was decided on may still be sent."""
-        sca = self._readings.scas[setpoint.sca]
+        sca = self._roster.by_id[setpoint.sca]
         order, holds, before = sca.drive.order, self.holds.of(sca.spec), sca.decision.holds
         if order is None or order.setpoint is not setpoint or not self.acting:
             return False
@@ -224,8 +221,7 @@ class Controller:
             case Claim():
                 actions = self._read_claim(event, now)
             case Handover() if self.failover.role is not Role.SHADOW:
-                if self.records.follow(event, now):
-                    self._hold_changes.spread(self._everyone, now)
+                self._read_handover(event, now)
             case Refusal():
                 self.refusals.note(event, now, self.alarms)
             case Link():
@@ -247,12 +243,20 @@ class Controller:
         self.tracking.renew()
         return [Save(Memory(forecasts=self.dni.forecasts.issues))]
 
+    def _read_handover(self, handover: Handover, now: float) -> None:
+        if handover.active and not self.acting:
+            for sca in self._roster.add_removed(handover.memory.scas, now):
+                self.records.seqs.follow_sca(sca.spec.id, handover.memory.scas[sca.spec.id].seq_reserved)
+                self.records.mark(sca, can_wait=True)
+                self._agenda.now(sca)
+        if self.records.follow(handover, now):
+            self._hold_changes.spread(self._roster.scas, now)
+
     def _read_claim(self, claim: Claim, now: float) -> list[Action]:
         failover = self.failover
         answer = failover.hear(claim, now)
-        if claim.instance != failover.instance and claim.active_since is not None:
-            self._removals.leave_to(claim.scas)
         if (peer := failover.peers.get(claim.instance)) is None:
+            self._roster.leave_to(claim.scas if claim.active_since else ())
             return []
         if claim.wants_memory:
             self.records.offer_all(now)
@@ -282,7 +286,7 @@ class Controller:
     def _start_over(self, now: float) -> None:
         self.tracking.start_over()
         self._ceilings.forget_angles()
-        for sca in self._everyone:
+        for sca in self._roster.scas:
             sca.drive.lose_track(now)
         self._agenda.restart()
         self.records.restart_timers()
@@ -319,8 +323,8 @@ class Controller:
     def _review_hazards(self, now: float) -> None:
         loops = self.hazards.review(now, self.alarms)
         if loops is None or loops:
-            in_loops = (sca for loop in sorted(loops or ()) for sca in self._by_loop.get(loop, ()))
-            self._agenda.first(self._everyone if loops is None else in_loops)
+            in_loops = (sca for loop in sorted(loops or ()) for sca in self._roster.by_loop.get(loop, ()))
+            self._agenda.first(self._roster.scas if loops is None else in_loops)
         if self.hazards.take_news():
             self.records.mark_field()
 
@@ -335,7 +339,7 @@ class Controller:
         self.tracking.start_over()
         self._agenda.restart()
         if not self.acting:
-            for sca in self._everyone:
+            for sca in self._roster.scas:
                 sca.drive.supervise(False)  # at once, so that no setpoint that still waits is sent
             return []
         self.records.take_charge(now)
@@ -348,13 +352,13 @@ class Controller:
             self._day = DayOfLight(self.config, self.sun, self.sun.day_of(now), self._moves.deploy_seconds)
         before, self.daylight = self.daylight, self._day.at(now)
         if (before.night, before.sun_up) != (self.daylight.night, self.daylight.sun_up):
-            self._agenda.first(self._everyone)
+            self._agenda.first(self._roster.scas)
         self.aims.follow_sun(self.daylight.sun_angle)
         self.dni.sensor.contradicted = self.aims.learner.shows_sun(now)
         self.tracking.check_sky(now)
         self._ceilings.review(now)
         self.refusals.review(now, self.alarms)
-        for sca in self._removals.review(now, self.acting, self.alarms):
+        for sca in self._roster.review(now, self.acting, self.alarms):
             self.records.mark(sca)
             self._agenda.now(sca)
         self.alarms.set("dni", None if self.daylight.night else self.dni.sensor.trouble(now), now)

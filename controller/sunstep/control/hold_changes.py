@@ -106,7 +106,8 @@ class HoldChanges:
     def spread(self, scas: Sequence[ScaState], now: float) -> None:
         """The holds of these SCAs have changed."""
         self.agenda.first(scas)
-        standing = {self.holds.of(sca.spec) for sca in self.scas} if self.holds.may_need_operator else ()
+        ours = (sca.spec for sca in self.scas if sca.standing != "not_live")
+        standing = set(map(self.holds.of, ours)) if self.holds.may_need_operator else ()
         lost = "the operators' holds cannot be known; check the field, then command auto"
         self.alarms.set("holds_lost", lost if any(each.hold == "review" for each in standing) else None, now)
         latched = "repeated trips have latched; find their cause, then command auto"

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+from sunstep.config.base import Angle
 from sunstep.control.drive.traits import Traits
 from sunstep.control.modes import Cause
 from sunstep.forecast.series import Forecast
@@ -119,7 +120,7 @@ class ScaMemory:
     seq_reserved: int = 0  # only if its drive has taken it past the field's reservation
     # These let an SCA be stowed once it is gone from the table.
     loop: str | None = None
-    stow_angle: float | None = None
+    stow_angle: Angle | None = None
     retired: bool = False  # it is gone, and needs nothing more
 
 

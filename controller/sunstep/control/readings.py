@@ -1,6 +1,6 @@
 """Hands each reading to those that need it. A hazard is taken first, whatever else is wrong with the reading."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, replace
 
 from sunstep.config.model import Config
@@ -32,6 +32,7 @@ class Readings:
     config: Config
     field: Field
     scas: Mapping[str, ScaState]
+    loops: Container[str]
     hazards: Hazards
     dni: DniEstimator
     account: EnergyAccount
@@ -47,13 +48,18 @@ class Readings:
         if isinstance(reading, Weather):
             return self._read_weather(reading, now, acting)
         try:
-            loop = None if reading.loop is None else self.field.our_loop(reading.loop, Refused)
+            as_spelled = reading.loop is None or reading.loop in self.loops
+            loop = reading.loop if as_spelled else self.field.our_loop(reading.loop or "", Refused)
         except Refused as refusal:
             return str(refusal)
         if loop is None and reading.loop is not None:
             return None  # another subfield's
         if isinstance(reading, Fluid):
-            if not (fault := age_fault(reading.time, now, FRESH_SECONDS)) and acting:
+            if (
+                not (fault := age_fault(reading.time, now, FRESH_SECONDS))
+                and acting
+                and (loop is None or loop in self.field.loops)
+            ):
                 self.aims.learner.fluid(
                     now, loop, reading.inlet_temperature, reading.outlet_temperature, reading.flow
                 )

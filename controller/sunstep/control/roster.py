@@ -3,8 +3,11 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
+from sunstep.config.base import is_name
 from sunstep.config.model import Config
 from sunstep.control.alarms import Alarms
+from sunstep.control.drive.drive import Drive, Surroundings
+from sunstep.control.drive.imagined import ImaginedDrive
 from sunstep.control.drive.order import MOST_MISS
 from sunstep.control.drive.states import Condition
 from sunstep.control.memory import ScaMemory
@@ -16,47 +19,66 @@ from sunstep.times import MINUTE
 GIVE_UP_SECONDS = 10 * MINUTE  # of ordering a removed SCA to stow without ever hearing it
 
 
-def roster(config: Config, field: Field, stored: Mapping[str, ScaMemory]) -> list[tuple[Sca, Standing]]:
-    """The field's SCAs in their order, then the removed ones that have yet to be stowed."""
-    waiting = not_live(config, field)
-    scas: list[tuple[Sca, Standing]] = [
-        (sca, "not_live" if sca.id in waiting else "live") for sca in field.scas
-    ]
-    in_table = {sca.id for sca in (*field.scas, *field.others)}
-    for id, memory in stored.items():
-        if id not in in_table and not memory.retired and not config.control.shadow:
-            stow = config.field.stow_angle if memory.stow_angle is None else memory.stow_angle
-            like = field.scas[0]
-            low, high = min(like.min_angle, stow), max(like.max_angle, stow)
-            spec = replace(
-                like, id=id, loop=memory.loop or "", stow_angle=stow, min_angle=low, max_angle=high
-            )
-            scas.append((spec, "removed"))
-    return scas
+class Roster:
+    """The field's SCAs in their order, and after them those that were taken out and have yet to be stowed."""
 
+    def __init__(
+        self, config: Config, field: Field, stored: Mapping[str, ScaMemory], around: Surroundings, now: float
+    ) -> None:
+        self._config, self._field, self._around = config, field, around
+        self.scas: list[ScaState] = []
+        self.by_id: dict[str, ScaState] = {}
+        self.by_loop: dict[str, list[ScaState]] = {}
+        self._removed: dict[str, float] = {}  # with the time at which a silent one is given up
+        self._not_ours = {sca.id for sca in field.others} | {
+            id for id, each in stored.items() if each.retired
+        }
+        waiting, new = not_live(config, field), ScaMemory()
+        for spec in field.scas:
+            self._add(spec, "not_live" if spec.id in waiting else "live", stored.get(spec.id, new), now)
+        self.add_removed(stored, now)
 
-class Removals:
-    """An SCA that has been taken out of the table must not be left in focus, so it is stowed first."""
+    def _add(self, spec: Sca, standing: Standing, memory: ScaMemory, now: float) -> ScaState:
+        config = self._config
+        kind = ImaginedDrive if config.control.shadow else Drive
+        drive = kind(spec, config.safety, config.field.slew_rate, memory.drive, self._around, now)
+        sca = self.by_id[spec.id] = ScaState(len(self.scas), spec, standing, drive, memory.counts)
+        self.scas.append(sca)
+        self.by_loop.setdefault(spec.loop, []).append(sca)
+        return sca
 
-    def __init__(self, scas: Iterable[ScaState], now: float) -> None:
-        self._scas = {sca.spec.id: sca for sca in scas}
-        self._give_up_at = now + GIVE_UP_SECONDS
+    def add_removed(self, records: Mapping[str, ScaMemory], now: float) -> list[ScaState]:
+        """Those that we, or another controller, drove and that the table lacks. None may be left in focus."""
+        added = []
+        for id, memory in records.items() if not self._config.control.shadow else ():
+            if id not in self.by_id and id not in self._not_ours and not memory.retired and is_name(id):
+                like = self._field.scas[0]
+                stow = self._config.field.stow_angle if memory.stow_angle is None else memory.stow_angle
+                low, high = min(like.min_angle, stow), max(like.max_angle, stow)
+                spec = replace(
+                    like, id=id, loop=memory.loop or "", stow_angle=stow, min_angle=low, max_angle=high
+                )
+                added.append(self._add(spec, "removed", memory, now))
+                self._removed[id] = now + GIVE_UP_SECONDS
+        return added
 
     def leave_to(self, claimed: Iterable[str]) -> None:
-        """These are another controller's now."""
-        for id in self._scas.keys() & claimed if self._scas else ():
-            self._scas[id].standing = "not_live"
+        """These are another subfield's now."""
+        for id in self._removed.keys() & claimed if self._removed else ():
+            self.by_id[id].standing = "not_live"
 
     def review(self, now: float, acting: bool, alarms: Alarms) -> list[ScaState]:
-        """Those that need nothing more from now on."""
+        """The removed SCAs that need nothing more from now on."""
         done = []
-        for id, sca in list(self._scas.items()):
+        for id, give_up_at in list(self._removed.items()):
+            sca = self.by_id[id]
             drive = sca.drive
             stowed = drive.angle is not None and abs(drive.angle - sca.spec.stow_angle) <= MOST_MISS
-            gone = drive.condition is Condition.SILENT and now >= self._give_up_at
+            gone = drive.condition is Condition.SILENT and now >= give_up_at
             if sca.standing != "removed" or (acting and ((stowed and not drive.under_order) or gone)):
                 sca.standing = "not_live"
-                done.append(self._scas.pop(id))
+                del self._removed[id]
+                done.append(sca)
             text = f"{id} is no longer in the field, and has yet to be seen in stow"
-            alarms.set("removed", text if id in self._scas else None, now, id)
+            alarms.set("removed", text if id in self._removed else None, now, id)
         return done

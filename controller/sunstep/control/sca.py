@@ -42,7 +42,7 @@ class Course(NamedTuple):
 class ScaState:
     index: int
     spec: Sca
-    standing: Standing  # Removals'
+    standing: Standing  # Roster's
     drive: Drive
     counts: MoveCounts  # Dispatch's
     decision: Decision = Decision()  # Dispatch's  # noqa: RUF009
