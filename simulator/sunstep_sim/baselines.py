@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from sunstep.arrays import Bools, Floats, compiled
+from sunstep.arrays import Bools, Floats, Ints, compiled
 from sunstep.forecast.issues import ForecastIssues
 from sunstep.forecast.series import Forecast
 from sunstep.physics.field import Sca
@@ -41,7 +41,8 @@ class Day:
         self._hours = working_hours(sky.config, sky.sun.day(day))
         sun = self.meter.sun
         self._aim = sun.angle + sca.curve.best_error
-        self._last_reading = sky.at(sun.times - MINUTE)
+        self._last_reading = sky.at(np.maximum(sun.times - MINUTE, self.start))
+        self._may_move: dict[float, Bools] = {}  # by gate
 
     def _follow(self, moves: Sequence[Move]) -> Mechanism:
         mechanism = self._scenario.mechanism(self.sca, self.sky.config.field.slew_rate, self.start)
@@ -52,7 +53,18 @@ class Day:
         return self._follow(moves).motion
 
     def measure(self, moves: Sequence[Move]) -> Outcome:
-        mechanism = self._follow(moves)
+        return self._outcome(self._follow(moves))
+
+    def measure_stepped(self, step: float, gate: float = 0.0) -> Outcome:
+        """`measure(stepped(step, gate))`, but quicker, since a study tries some hundred of them a day."""
+        mechanism = self._follow(())
+        times, angles = self._steps(step, gate)
+        if len(times):
+            stowing = np.arange(len(times)) == len(times) - 1
+            mechanism.drive_in_turn(times, angles, ~stowing, stowing, mechanism.model.overshoot)
+        return self._outcome(mechanism)
+
+    def _outcome(self, mechanism: Mechanism) -> Outcome:
         kwh = self.meter.kwh(mechanism.sca, mechanism.mirror_angles(self.meter.times))
         return Outcome(kwh, self._continuous_kwh, mechanism.motion.wear)
 
@@ -68,22 +80,32 @@ class Day:
 
         With a `gate`, wait while the last DNI reading is below that many W/m².
         """
+        times, angles = (each.tolist() for each in self._steps(step, gate))
+        return [
+            Move(time, angle, "track" if number < len(times) else "stow")
+            for number, (time, angle) in enumerate(zip(times, angles, strict=True), 1)
+        ]
+
+    def _steps(self, step: float, gate: float) -> tuple[Floats, Floats]:
+        """The times and angles of the moves, if there are any. The last is the evening's stow."""
         if self._hours is None:
-            return []
+            return np.empty(0), np.empty(0)
         times, (low, high) = self.meter.sun.times, self.sca.tracking_range
-        opening = self._hours[0] - abs(low - self.sca.stow_angle) / self._slew_rate
-        may_move = (times >= opening) & (times <= self._hours[1]) & ~(self._last_reading < gate)
+        if gate not in self._may_move:
+            opening = self._hours[0] - abs(low - self.sca.stow_angle) / self._slew_rate
+            self._may_move[gate] = (
+                (times >= opening) & (times <= self._hours[1]) & ~(self._last_reading < gate)
+            )
         reach = self._slew_rate * SAMPLE_SECONDS
-        angles = _step(self._aim, may_move, step, self.sca.stow_angle, low, high, reach)
-        ordered = ~np.isnan(angles)
-        pairs = zip(times[ordered].tolist(), angles[ordered].tolist(), strict=True)
-        moves = [Move(time, angle, "track") for time, angle in pairs]
-        return [*moves, Move(self._hours[1], self.sca.stow_angle, "stow")] if moves else []
+        samples, angles = _step(self._aim, self._may_move[gate], step, self.sca.stow_angle, low, high, reach)
+        if not len(samples):
+            return np.empty(0), np.empty(0)
+        return np.append(times[samples], self._hours[1]), np.append(angles, self.sca.stow_angle)
 
     def tuned(self, kept: float, gate: float = 0.0) -> tuple[float, list[Move]] | None:
         """The longest step that keeps at least this share of this day's energy, and its moves."""
         steps = range(10, 300)  # hundredths of a degree
-        enough = bisect_left(steps, True, key=lambda n: self.measure(self.stepped(n / 100, gate)).kept < kept)
+        enough = bisect_left(steps, True, key=lambda n: self.measure_stepped(n / 100, gate).kept < kept)
         return (steps[enough - 1] / 100, self.stepped(steps[enough - 1] / 100, gate)) if enough else None
 
     def true_dni(self, sun: SunTrack) -> Floats:
@@ -106,18 +128,17 @@ class Day:
 @compiled
 def _step(
     aim: Floats, may_move: Bools, step: float, angle: float, low: float, high: float, reach: float
-) -> Floats:
-    """The angle ordered at each sample, or NaN. `reach` is the degrees that the drive turns in one sample."""
-    orders = np.full(len(aim), np.nan)
+) -> tuple[Ints, Floats]:
+    """The samples at which a move is ordered, and its angle. `reach` is the degrees turned in one sample."""
+    samples, angles, count = np.empty(len(aim), np.int64), np.empty(len(aim)), 0
     last, free_at = len(aim) - 2, 0
     for now in range(last):
-        away = min(max(aim[now], low), high) - angle
-        if now >= free_at and may_move[now] and abs(away) > step / 2:
+        if may_move[now] and now >= free_at and abs(min(max(aim[now], low), high) - angle) > step / 2:
             arrival = now
             for _ in range(3):
                 arrival = min(now + int(abs(min(max(aim[arrival], low), high) - angle) / reach), last)
             angle = min(
                 max(aim[arrival] + math.copysign(step / 2, aim[arrival + 1] - aim[arrival]), low), high
             )
-            orders[now], free_at = angle, arrival + 1
-    return orders
+            samples[count], angles[count], count, free_at = now, angle, count + 1, arrival + 1
+    return samples[:count], angles[:count]

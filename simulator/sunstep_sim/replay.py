@@ -26,6 +26,7 @@ def unhurried(config: Config) -> Config:
     return config.changed(
         safety=slow | {"heartbeat_seconds": 60.0, "setpoint_ttl_seconds": 180.0},
         control={"shadow": False},
+        field={"not_live": [], "live_loops": None},
     )
 
 

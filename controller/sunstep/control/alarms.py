@@ -33,6 +33,10 @@ class Alarms:
         elif before.text != text:
             self.standing[kind, subject] = Alarm(kind, subject, text, before.since)
 
+    @property
+    def has_entries(self) -> bool:
+        return bool(self._entries)
+
     def take_entries(self) -> list[Entry]:
         entries, self._entries = self._entries, []
         return entries

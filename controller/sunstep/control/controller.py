@@ -205,6 +205,9 @@ class Controller:
                 return actions
             case Solved():
                 self.tracking.accept(event, now, self.alarms)
+                if self._was_acting and not self.alarms.has_entries:
+                    self.wake = min(self.wake, self._agenda.wake, self.tracking.wake)
+                    return actions
             case Fitted():
                 self.aims.accept(event.outcome, now)
             case ConfigHealth():

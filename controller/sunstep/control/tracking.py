@@ -195,7 +195,7 @@ class Tracking:
             price,
             (now, end),
             lambda sun: np.maximum(dni.expected(sun, now), least * sun.clear_dni),
-            lambda sun: dni.brightest(sun, now),
+            lambda sun: dni.brightest(sun, now) if self._has_ceiling else sun.brightest_dni,
         )
 
     def accept(self, solved: Solved, now: float, alarms: Alarms) -> None:

@@ -48,7 +48,7 @@ def refine(series: DniSeries, sun: Sun, edges: Floats) -> Floats:
     if not len(series):
         return np.full(len(edges) - 1, np.nan)
     starts, lengths = series.starts, series.ends - series.starts
-    minutes = np.arange(starts[0] // MINUTE, series.ends[-1] // MINUTE + 2) * MINUTE
+    minutes = np.arange(starts[0] // MINUTE, np.ceil(series.ends[-1] / MINUTE) + 1) * MINUTE
     clear = sun.at(minutes[:-1] + MINUTE / 2).clear_dni
     clear_so_far = _running(clear * MINUTE)
     clear_at_start = np.interp(starts, minutes, clear_so_far)

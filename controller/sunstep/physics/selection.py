@@ -1,8 +1,9 @@
 """The config's lists of SCAs and loops, matched against the field."""
 
+from collections.abc import Collection
 from fnmatch import fnmatchcase
 
-from sunstep.config.model import Config
+from sunstep.config.model import Config, Safety
 from sunstep.errors import InputError
 from sunstep.physics.field import Field, loop_key
 
@@ -22,6 +23,13 @@ def not_live(config: Config, field: Field) -> set[str]:
         or any(fnmatchcase(sca.id, pattern) for pattern in patterns)
         or (live is not None and loop_key(sca.loop) not in live)
     }
+
+
+def declared_loops(settings: Safety, loops: Collection[str]) -> list[str]:
+    """Those of `loops` that must have an interlock sender of their own."""
+    listed = settings.interlock_loops
+    keys = {loop_key(str(loop)) for loop in (loops if listed == "all" else listed)}
+    return [loop for loop in loops if loop_key(loop) in keys]
 
 
 def check_names(config: Config, field: Field, source: object) -> None:

@@ -6,7 +6,7 @@ horizon, 90 the zenith and 180 the west. With an east-west axis (azimuth 90), 18
 
 import math
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -62,11 +62,7 @@ class _Day(NamedTuple):
     table: Floats  # the track's fields but its times, a row each
 
 
-@lru_cache(maxsize=KEPT_DAYS)
-def _work_out_day(site: Site, axis_azimuth: float, start: float) -> _Day:
-    track = sun_track(site, start + np.arange(0, DAY + 1, MINUTE), axis_azimuth)
-    table = np.array([track.angle, track.incidence, track.elevation, track.clear_dni, track.brightest_dni])
-    return _Day(SunTrack(track.times, *table), table)
+_shared_days: dict[tuple[Site, float, int], _Day] = {}  # by site, axis and day; the newest last
 
 
 @dataclass(frozen=True)
@@ -120,8 +116,21 @@ class Sun:
         if (known := self._days.get(day)) is None:
             if len(self._days) >= KEPT_DAYS:
                 self._days.clear()
-            known = self._days[day] = _work_out_day(self.site, self.axis_azimuth, self.day_start(day))
+            if (known := _shared_days.get((self.site, self.axis_azimuth, day))) is None:
+                times = self.day_start(day) + np.arange(0, DAY + 1, MINUTE)
+                known = self.keep(day, sun_track(self.site, times, self.axis_azimuth))
+            self._days[day] = known
         return known
+
+    def keep(self, day: int, track: SunTrack) -> _Day:
+        """Take a day that has been worked out, perhaps by another process."""
+        table = np.array(
+            [track.angle, track.incidence, track.elevation, track.clear_dni, track.brightest_dni]
+        )
+        kept = _shared_days[self.site, self.axis_azimuth, day] = _Day(SunTrack(track.times, *table), table)
+        for oldest in list(_shared_days)[:-KEPT_DAYS]:
+            _shared_days.pop(oldest, None)
+        return kept
 
 
 def _between_minutes(values: Floats, seconds: float) -> float:

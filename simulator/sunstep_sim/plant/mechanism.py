@@ -7,7 +7,7 @@ from random import Random
 import numpy as np
 from scipy.special import ndtri
 
-from sunstep.arrays import Floats
+from sunstep.arrays import Bools, Floats
 from sunstep.physics.field import Sca
 from sunstep.planning.day_plan import Move
 from sunstep_sim.plant.alignment import Alignment
@@ -51,15 +51,21 @@ class Mechanism:
 
     def drive_through(self, moves: Sequence[Move], allowance: float) -> None:
         """`drive_to` for each of a new drive's moves at once. Tracking moves aim `allowance` degrees short."""
-        if not moves:
-            return
+        if moves:
+            times, angles, modes = map(np.array, zip(*moves, strict=True))
+            self.drive_in_turn(
+                times.astype(float), angles.astype(float), modes == "track", modes == "stow", allowance
+            )
+
+    def drive_in_turn(
+        self, times: Floats, angles: Floats, tracking: Bools, stowing: Bools, allowance: float
+    ) -> None:
+        """The same for moves that are given as arrays."""
         model, start = self.model, self.motion.stops_at
-        times, angles, modes = zip(*moves, strict=True)
-        tracking = np.array([mode == "track" for mode in modes])
         knots, distances = run_orders(
             (float(start), float(self.motion.angle(start))),
-            (np.array(times, np.float64), np.array(angles, np.float64), allowance * tracking),
-            self._draw_luck(len(moves)),
+            (times, angles, allowance * tracking),
+            self._draw_luck(len(times)),
             (model.encoder_step, model.dead_band, model.start_delay_seconds),
             (float(self.sca.min_angle), float(self.sca.max_angle)),
         )
@@ -69,7 +75,7 @@ class Mechanism:
             starts=int(started.sum()),
             travel=float(np.abs(np.diff(knots[:, 1])).sum()),
             reversals=int(np.count_nonzero(np.diff(np.sign(distances[started])))),
-            stows=sum(modes[order] == "stow" for order in np.flatnonzero(started & ~tracking)),
+            stows=int((started & stowing).sum()),
         )
         self.motion = Motion.through(knots[:, 0].tolist(), knots[:, 1].tolist(), wear)
 

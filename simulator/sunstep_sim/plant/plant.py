@@ -9,6 +9,7 @@ from sunstep.control.actions import Heartbeat, Setpoint
 from sunstep.control.events import Fluid, Interlock, Telemetry, Weather
 from sunstep.forecast.series import Forecast
 from sunstep.physics.field import Sca
+from sunstep.physics.selection import declared_loops
 from sunstep.times import HOUR
 from sunstep_sim.plant.actuator import Actuator
 from sunstep_sim.plant.faults import DRIVE_FAULTS, LOOP_FAULTS, WIND_FAULTS, Fault
@@ -74,7 +75,10 @@ class Plant:
         self._next_forecast = next(self._forecasts, None)
         self.faults: list[Fault] = []  # those in force
         self._fault_times = sorted({start + t for fault in scenario.fault for t in (fault.at, fault.until)})
-        self._wired_loops = sorted({f.loop for f in scenario.fault if f.loop and f.kind in LOOP_FAULTS})
+        self._wired_loops = sorted(
+            {f.loop for f in scenario.fault if f.loop and f.kind in LOOP_FAULTS}
+            | set(declared_loops(sky.config.safety, [each.sca.loop for each in self.actuators.values()]))
+        )
         self._sensors_at = self._metered_to = start
         self._report_at = dict.fromkeys(self.actuators, start)
         self._reports = [
@@ -173,7 +177,8 @@ class Plant:
         dni = self.sky.reading(now)
         dni = values.get("dni_frozen", dni and dni * values.get("dni_scaled", 1.0))
         gusts = [fault.value or 0.0 for fault in self.faults if fault.kind == "gust"]
-        return [Weather(now, dni, self._wind, max(gusts, default=None))]
+        masts = self.sky.config.safety.masts or [None]
+        return [Weather(now, dni, self._wind, max(gusts, default=None), source) for source in masts]
 
     def _interlocks(self, now: float) -> list[Report]:
         if self._scenario.real.interlocks or any(fault.kind == "interlock_silent" for fault in self.faults):

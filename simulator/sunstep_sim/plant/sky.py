@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from sunstep.arrays import Floats
+from sunstep.arrays import Floats, compiled
 from sunstep.config.model import Config
 from sunstep.forecast.series import DniSeries, refine
+from sunstep.physics.acceptance import STEP
 from sunstep.physics.collector import Collector
 from sunstep.physics.field import Sca
 from sunstep.physics.sun import Sun
@@ -71,8 +72,25 @@ class Meter:
         if collector not in self._in_focus:
             watts = self.dni * collector.beam(self.sun, self._spacing) * collector.effective_area
             self._in_focus[collector] = watts[self._lit] * self._seconds / HOUR / 1000
-        return float((sca.curve(angles - self._sun_angle) * self._in_focus[collector]).sum())
+        return _collected(
+            sca.curve.values, sca.curve.first, angles, self._sun_angle, self._in_focus[collector]
+        )
 
     def continuous_kwh(self, sca: Sca) -> float:
         """What the SCA would get if it held its best pointing at every instant of its tracking range."""
         return self.kwh(sca, sca.best_angles(self._sun_angle))
+
+
+@compiled
+def _collected(
+    curve: Floats, first_error: float, angles: Floats, sun_angles: Floats, in_focus: Floats
+) -> float:
+    total = 0.0
+    for sample in range(len(angles)):
+        position = (angles[sample] - sun_angles[sample] - first_error) * (1 / STEP)
+        if 0 <= position < len(curve) - 1:
+            below = int(position)
+            total += in_focus[sample] * (
+                curve[below] + (position - below) * (curve[below + 1] - curve[below])
+            )
+    return total

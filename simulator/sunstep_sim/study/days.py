@@ -8,6 +8,7 @@ import numpy as np
 
 from sunstep.config.model import Config
 from sunstep.forecast.series import DniSeries, Forecast
+from sunstep.physics.sun import SunTrack
 from sunstep.times import DAY
 from sunstep_sim.plant.sky import Sky
 
@@ -21,6 +22,7 @@ class StudyDay:
     sky: str
     series: DniSeries
     forecasts: Sequence[Forecast] | None  # None where none were recorded
+    sun: SunTrack  # so that no process has to work it out again
 
     @property
     def date(self) -> str:
@@ -45,7 +47,9 @@ def days_in(config: Config, series: DniSeries, forecasts: Sequence[Forecast]) ->
         relevant = [
             each for each in forecasts if each.issued_at < end and len(each.series.between(start, end))
         ]
-        yield StudyDay(day, sky_class(sky, day), series.between(start, end), relevant or None)
+        yield StudyDay(
+            day, sky_class(sky, day), series.between(start, end), relevant or None, sky.sun.day(day)
+        )
 
 
 def sky_class(sky: Sky, day: int) -> str:

@@ -17,12 +17,12 @@ from sunstep.physics.field import Field, Sca
 from sunstep.physics.sun import Sun, SunTrack
 from sunstep.planning.day_plan import plan_day
 from sunstep.planning.pricing import Prices
-from sunstep.times import MINUTE
+from sunstep.times import HOUR, MINUTE
 from sunstep_sim.baselines import GATES, Day
 from sunstep_sim.plant.drive_model import DriveModel
 from sunstep_sim.plant.feed import synthetic_forecast
 from sunstep_sim.plant.plant import Outcome
-from sunstep_sim.plant.scenario import Scenario
+from sunstep_sim.plant.scenario import Real, Scenario
 from sunstep_sim.plant.sky import Sky
 from sunstep_sim.replay import UNHURRIED, Replay, unhurried
 from sunstep_sim.study.days import StudyDay
@@ -38,6 +38,17 @@ CONTINUOUS = "continuous"
 STEPS = np.geomspace(0.1, 4, 24).round(3)  # degrees
 PRICE_FACTORS = np.geomspace(1 / 32, 32, 11)  # times the price for 99%
 TWILIGHT_SECONDS = 5 * MINUTE  # replayed before the morning's first move can be due, and after the last
+# Nothing fails in a study, so its plant does without interlocks and its drives without a prompt heartbeat.
+_NOTHING_FAILS: dict[str, object] = {
+    "required": ["weather"],
+    "masts": [],
+    "interlock_loops": [],
+    "heartbeat_seconds": HOUR,
+    "weather_timeout_seconds": HOUR,
+    "interlock_timeout_seconds": 3 * HOUR,
+    "telemetry_timeout_seconds": HOUR,
+}
+_NO_FAULTS: dict[str, object] = {"real": Real(interlocks=True), "heartbeat_timeout_seconds": 3 * HOUR}
 
 
 class Setting(NamedTuple):
@@ -97,15 +108,16 @@ class Study:
 
     def _weather(self, day: StudyDay) -> tuple[Sky, Sequence[Forecast]]:
         sky = Sky(self.config, day.series)
+        sky.sun.keep(day.day, day.sun)
         return sky, day.forecasts or [synthetic_forecast(sky, day.day, self.forecast_error, self.seed)]
 
     @property
     def _scenario(self) -> Scenario:
-        return UNHURRIED.model_copy(update={"drive": self.drive, "seed": self.seed})
+        return UNHURRIED.model_copy(update={"drive": self.drive, "seed": self.seed} | _NO_FAULTS)
 
     def _replay(self, day: StudyDay, target: float, learned: Memory) -> _Finished:
         sky, forecasts = self._weather(day)
-        config = unhurried(self.config).changed(control={"energy_target": target})
+        config = unhurried(self.config).changed(control={"energy_target": target}, safety=_NOTHING_FAILS)
         start, end = self._waking_hours(sky.sun, day.day)
         replay = Replay(config, Field([self.sca]), sky, forecasts, start, self._scenario, learned)
         replay.run_until(end)
@@ -136,7 +148,7 @@ class Study:
         }
         for gate in (0.0, *GATES):
             for step in STEPS.tolist():
-                outcomes[Setting(GATED if gate else FIXED, step, gate)] = day.measure(day.stepped(step, gate))
+                outcomes[Setting(GATED if gate else FIXED, step, gate)] = day.measure_stepped(step, gate)
         config = self.config.changed(control={"energy_target": 0.99})
         prices = Prices(config, [self.sca])
         for tracker, dni in ((HINDSIGHT, day.true_dni), (FORECAST_ALONE, day.forecast_dni(forecasts))):
