@@ -26,7 +26,9 @@ class Bench:
     def __init__(self, *faults, **scenario):
         config = make_config()
         keys = {"start_angle": 50.0, "heartbeat_timeout_seconds": 86400, "fault": list(faults)} | scenario
-        self.plant = Plant(load_field(config).scas, Sky(config, None), (), Scenario.model_validate(keys), T)
+        self.plant = Plant(
+            load_field(config).scas, Sky(config, None), (), Scenario.model_validate({"drive": {}} | keys), T
+        )
         self.drive, self.now = self.plant.actuators[ID], T
 
     def send(self, angle):
