@@ -95,6 +95,8 @@ class Pipeline:
                 self.received[kind] += 1
                 not_used = self.handle(read.event) if read.event else None
                 if reason := read.refusal or not_used:
+                    if retained and kind not in ("command", "claim"):
+                        reason += ". It is retained; an empty retained message on this topic removes it"
                     self.refuse(kind, topic, reason, hazard=self._is_hazard(read.event))
                 if read.command_id and self.controller.failover.role is not Role.STANDBY:
                     self._reply(Reply(read.command_id, False, read.refusal))
