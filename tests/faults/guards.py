@@ -220,19 +220,31 @@ def is_spoiled(reading, now):
 
 # The check that must fail, the seed to start looking from, and how the guard is taken out.
 GUARDS = {
-    "manual angles are kept within limits": ("limits", 1, together(always(commands.Commands, "_check_manual"), any_manual_angle)),
+    "manual angles are kept within limits": (
+        "limits",
+        1,
+        together(always(commands.Commands, "_check_manual"), any_manual_angle),
+    ),
     "no flow defocuses": ("dwell", 1, without_rule(Cause.NO_FLOW)),
     "over-temperature defocuses": ("dwell", 1, without_rule(Cause.OVER_TEMPERATURE)),
     "a silent interlock defocuses": ("dwell", 1, no_timeout("interlock")),
     "defocus allows for the pointing offset": ("dwell", 1, no_pointing_offset),
     "a drive stows when the heartbeat stops": ("dwell", 1, no_watchdog),
-    "a trip counts whatever its stamp": ("dwell", 1, ignoring(lambda reading, now: abs(reading.time - now) > 180)),
+    "a trip counts whatever its stamp": (
+        "dwell",
+        1,
+        ignoring(lambda reading, now: abs(reading.time - now) > 180),
+    ),
     "a trip counts beside a broken field": ("dwell", 1, ignoring(is_spoiled)),
     "wind stows": ("stow", 1, without_rule(Cause.WIND)),
     "gusts stow": ("stow", 1, no_gusts),
     "a silent anemometer stows": ("stow", 1, no_timeout("weather")),
     "each mast is timed apart": ("stow", 1, masts_as_one),
-    "a lost setpoint is sent again": ("stow", 1, together(taken_for_granted, always(Drive, "order_expired", False), always(Drive, "_give_up"))),
+    "a lost setpoint is sent again": (
+        "stow",
+        1,
+        together(taken_for_granted, always(Drive, "order_expired", False), always(Drive, "_give_up")),
+    ),
     "a drive refuses expired setpoints": ("stale", 1, no_expiry),
     "a drive refuses overtaken setpoints": ("stale", 1, no_order),
     "moves stop at the budget": ("budget", 1, no_budget),
@@ -258,5 +270,9 @@ GUARDS = {
     "a local drive is left alone": ("alone", 1, without_rule(Cause.DRIVE_LOCAL)),
     "drives queue for power": ("running", 1, no_supply_limit),
     "turning round takes a place": ("running", 1, turning_round_is_free),
-    "the ceiling is watched": ("ceiling", 1, together(no_ceiling_in_plans, always(CeilingWatch, "read", False))),
+    "the ceiling is watched": (
+        "ceiling",
+        1,
+        together(no_ceiling_in_plans, always(CeilingWatch, "read", False)),
+    ),
 }

@@ -215,6 +215,8 @@ class Records:
             if (sca := self._by_id.get(id)) is None or theirs == self.known.get(id):
                 continue
             self.seqs.follow_sca(id, theirs.seq_reserved)
+            if theirs.retired and sca.standing == "removed":
+                sca.standing = "not_live"  # it has been seen in stow, and may be another tracker's by now
             if not active and theirs.counts.total >= sca.counts.total:
                 sca.drive.restore(theirs.drive)
             sca.counts = sca.counts.merged(theirs.counts)

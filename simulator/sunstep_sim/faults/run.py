@@ -27,6 +27,7 @@ from sunstep_sim.faults.devices import BREEZE, Devices
 from sunstep_sim.faults.network import Network
 from sunstep_sim.faults.script import Script, write_script
 from sunstep_sim.faults.timeline import Timeline, Upset
+from sunstep_sim.plant.drive_model import REAL, DriveModel
 from sunstep_sim.plant.plant import Plant
 
 BRISK_EVERY = 10  # one seed in this many adds a storm at the default timings to its day
@@ -97,6 +98,7 @@ class Run:
         script, timeline = self._script, self._timeline
         self._note(script.config.model_dump(include={"site", "field", "control"}, exclude_defaults=True))
         self._note("loops:", *({sca.id: sca.loop for sca in table.scas} for table in script.tables))
+        self._note("drives:", *(f"{id} {_habits(each)}" for id, each in script.scenario.drives.items()))
         try:
             with _logs_to(self._note):
                 timeline.at(script.start, self._follow_faults)
@@ -214,6 +216,10 @@ class Run:
     def _note(self, *parts: object) -> None:
         if self._trace:
             self._trace(" ".join(map(str, (iso(self._timeline.now), *parts))))
+
+
+def _habits(drive: DriveModel) -> dict[str, object]:
+    return {name: value for name, value in drive if value != getattr(REAL, name)}
 
 
 def _is_bad_news(reading: Weather | Interlock) -> bool:

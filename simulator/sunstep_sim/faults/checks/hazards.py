@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from sunstep.control.actions import Setpoint
+from sunstep.control.drive.order import MOST_MISS
 from sunstep.control.events import Telemetry
 from sunstep.times import HOUR, MINUTE
 from sunstep_sim.faults.checks.holds import Holds
@@ -41,13 +42,13 @@ class Hazards:
             if not sca.min_angle <= angle <= sca.max_angle:
                 raise Violation("limits", f"{id} is at {angle:g}°")
             listed = id in truth.table
-            if listed and not (upsets or self._exposed):
+            if (listed or id in self._retired) and not (upsets or self._exposed):
                 continue
             never_left = (
                 actuator.goal is None and abs(angle - sca.stow_angle) <= 3 * actuator.mechanism.model.slip
             )
             stowing = never_left or actuator.goal == (sca.stow_angle, "stow")
-            if not listed and stowing and now >= self._script.edited_at:
+            if not listed and now >= self._script.edited_at and abs(angle - sca.stow_angle) <= MOST_MISS:
                 self._retired.add(id)
             # Sunstep sends nothing to an SCA that is locked out or whose drive reports a fault.
             barred = (
@@ -161,7 +162,7 @@ class Calms:
         for id, actuator in truth.plant.actuators.items():
             if id not in truth.table and start > self._script.edited_at:
                 truth.counts["removed deadlines"] += 1
-                if actuator.goal not in (None, (actuator.sca.stow_angle, "stow")):
+                if actuator.goal and abs(actuator.goal[0] - actuator.sca.stow_angle) > MOST_MISS:
                     raise Violation(
                         "removed", f"{id} is gone from the table, and stands at {truth.angle(id):.1f}°"
                     )

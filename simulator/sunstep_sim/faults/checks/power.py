@@ -11,6 +11,7 @@ from sunstep_sim.faults.checks.truth import Truth, Violation
 from sunstep_sim.faults.devices import DNI_EVERY
 from sunstep_sim.faults.storms import OF_SENDERS
 
+STAYING = 1.0  # degrees
 OVER = 1.05  # of the ceiling
 _HIDE_THE_SUN = ("dni_frozen", "dni_scaled", "weather_silent", *OF_SENDERS)
 _SUPPLIES = {"track": "max_running", "defocus": "max_running_safety", "manual": "max_running_safety"}
@@ -25,7 +26,9 @@ class Running:
 
     def obeyed(self, setpoint: Setpoint) -> None:
         truth, now = self._truth, self._truth.timeline.now
-        self._started_at[setpoint.sca] = now
+        # An order to stay where it is may still make a motor twitch, by as much as its encoder is off.
+        stays = abs(setpoint.angle - truth.angle(setpoint.sca)) <= STAYING and setpoint.mode != "track"
+        self._started_at[setpoint.sca] = -math.inf if stays else now
         key = _SUPPLIES.get(setpoint.mode)
         if key is None or (most := getattr(truth.script.config.field, key)) is None:
             return
@@ -33,6 +36,7 @@ class Running:
             id
             for id, actuator in truth.plant.actuators.items()
             if actuator.moving(now)
+            and self._started_at.get(id, -math.inf) > -math.inf
             and actuator.goal
             and actuator.goal is truth.ordered.get(id)
             and _SUPPLIES.get(actuator.goal[1]) == key
