@@ -30,10 +30,18 @@ clean:
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Sunstep needs Python 3.11 or newer: make PYTHON=python3.11")'
-	$(PYTHON) -m venv .venv
+	@echo "Creating .venv ..."
+	@$(PYTHON) -m venv .venv
 
-.venv/dev.stamp: PIP_FLAGS := --no-compile
+# Of pip's many lines, only each package's name is shown; its errors go to standard error and are shown whole.
+# Compiling every module of every package would take longer than the install, and few of them are ever loaded.
 .venv/%.stamp: pyproject.toml | $(BIN)/pip
-	@echo "Installing into .venv; the first time takes a minute or two."
-	$(BIN)/pip install --quiet $(PIP_FLAGS) --editable '.[$*]'
-	@touch $@
+	@rm -f $@
+	@printf 'Fetching packages: '
+	@{ $(BIN)/pip install --no-compile --disable-pip-version-check --editable '.[$*]' && touch $@; } | \
+	    while read -r verb name rest; do case "$$verb $$name" in \
+	        Collecting*) printf '%s ' "$${name%%[!A-Za-z0-9_.-]*}" ;; \
+	        Processing*.whl) wheel=$${name##*/}; printf '%s ' "$${wheel%%-*}" ;; \
+	        "Installing collected") printf '\nInstalling them into .venv ...\n' ;; \
+	    esac; done
+	@test -f $@
