@@ -6,7 +6,13 @@ from sunstep.config.model import Site
 
 GRAZ = Site(name="graz", latitude=47.0472, longitude=15.43643, altitude=344.0, timezone="Europe/Vienna")
 CREDIT = "DNI measured in Graz by the SunPeek project (CC BY-SA 4.0)"
-BROKEN_DAYS = sorted((Path(__file__).parent / "data").glob("graz_*.csv"))
+
+
+def graz_day(date: str) -> Path:
+    return Path(__file__).parent / "data" / f"graz_{date}.csv"
+
+
+BROKEN_DAYS = [graz_day(f"2017-{date}") for date in ("05-16", "05-25", "06-15", "07-15", "08-25")]
 
 
 def forecast_of(day: Path) -> Path:

@@ -10,6 +10,7 @@ from sunstep.control.actions import Setpoint
 from sunstep.tables import write_csv
 from sunstep.times import iso
 from sunstep_sim.plant.plant import Outcome, total
+from sunstep_sim.trial import FIELDS, WITH_LEARNING, Scores, score_rows
 
 MAX_ROWS = 12
 
@@ -22,11 +23,15 @@ def write_moves(path: Path, setpoints: Iterable[Setpoint]) -> None:
         write_csv(stream, ["time", "sca", "angle", "mode"], rows)
 
 
-def outcome_table(heading: str, outcomes: Mapping[str, Outcome]) -> Table:
-    table = Table(heading)
+def field_table(outcomes: Mapping[str, Outcome]) -> Table:
+    """A row for each SCA of a small field, and one for their sum."""
+    rows = dict(outcomes) if len(outcomes) <= MAX_ROWS else {}
+    if len(rows) != 1:
+        rows[f"all {len(outcomes):,}"] = total(outcomes.values())
+    table = Table("SCA")
     for name in ("kWh", "kept", "moves", "starts", "travel", "reversals"):
         table.add_column(name, justify="right")
-    for name, outcome in outcomes.items():
+    for name, outcome in rows.items():
         wear = outcome.wear
         counts = (
             f"{wear.moves:,.0f}",
@@ -38,12 +43,15 @@ def outcome_table(heading: str, outcomes: Mapping[str, Outcome]) -> Table:
     return table
 
 
-def field_table(outcomes: Mapping[str, Outcome]) -> Table:
-    """A row for each SCA of a small field, and one for their sum."""
-    rows = dict(outcomes) if len(outcomes) <= MAX_ROWS else {}
-    return outcome_table(
-        "SCA", rows | ({f"all {len(outcomes):,}": total(outcomes.values())} if len(rows) != 1 else {})
-    )
+def score_table(title: str, scores: Scores, sca_days: int) -> Table:
+    """The pointing trial, with the aligned field beside the misaligned one."""
+    table = Table("\nTracker", title=title)
+    for field in FIELDS:
+        table.add_column(f"{field.capitalize()}:\nheat kept", justify="right")
+        table.add_column("starts\nper SCA", justify="right")
+    for row in score_rows(scores, sca_days):
+        table.add_row(*row, style="bold" if row[0] == WITH_LEARNING else None)
+    return table
 
 
 def write_outcomes(path: Path, outcomes: Mapping[str, Outcome]) -> None:

@@ -2,6 +2,9 @@
 
 import asyncio
 import logging
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,6 +16,7 @@ from sunstep_sim.cli.inputs import OutOption
 
 if TYPE_CHECKING:
     from sunstep_sim.demo import Demo
+    from sunstep_sim.trial import Scores
 
 
 def demo(
@@ -28,63 +32,71 @@ def demo(
     ] = None,
     scas: Annotated[int, typer.Option(min=1, max=MAX_SCAS, help="The size of the field.")] = 4,
 ) -> None:
-    """Run a broker, the controller and a simulated field through one measured day."""
-    from sunstep.service.logs import set_up_logs
-    from sunstep_sim.broker import free_port
-    from sunstep_sim.demo import Demo
-
+    """Let a simulated field learn its pointing, then run it with a broker and the service for a measured day."""
     folder.mkdir(parents=True, exist_ok=True)
+    with _step("Loading the libraries"):
+        from sunstep import pointing
+        from sunstep.planning import account, planner
+        from sunstep.service.logs import set_up_logs
+        from sunstep_sim.broker import free_port
+        from sunstep_sim.demo import Demo
+        from sunstep_sim.demo_picture import draw_demo
+        from sunstep_sim.results import write_moves
+
     set_up_logs(logging.ERROR)
     port = port or (free_port() if speed else None)
     run = Demo(scas, port)
-    if port:
-        err.print(f"Watch it at http://127.0.0.1:{port}/")
+    with _step("Compiling the planner (slow only the first time)"):
+        planner.warm_up()
+        account.warm_up()
+    with _step("Compiling the pointing learner"):
+        pointing.warm_up()
+    with _step("Compiling the simulated plant"):
+        run.warm_up()
+    with progress("Learning, 25 May and 5 July", 1) as advance:
+        run.learn(advance)
 
     async def play(stop: asyncio.Event) -> None:
-        with progress("15 July 2017, Graz", run.end - run.start) as advance:
-            await run.run(speed, stop, lambda now: advance(now - run.start))
+        with progress("Through a broker, 15 July  ", 1) as advance:
+            await run.run(speed, stop, advance)
             if stop.is_set():
                 raise typer.Exit(130)
-            advance(run.end - run.start)
+            advance(1)
 
+    if port:
+        err.print(f"Watch it at http://127.0.0.1:{port}/")
     until_signal(play)
-    _show(run, folder)
-
-
-def _show(run: "Demo", folder: Path) -> None:
-    from sunstep.cli.picture import Trace, draw_day
-    from sunstep.planning.day_plan import Move
-    from sunstep_sim.baselines import GATES, Day
-    from sunstep_sim.days import CREDIT
-    from sunstep_sim.results import outcome_table, write_moves
-
-    sca = run.field.scas[0]
-    day = Day(run.sky, sca, run.day)
-    ours = run.plant.outcomes(run.end)[sca.id]
-    moves = {
-        "Sunstep": [
-            Move(each.issued_at, each.angle, each.mode) for each in run.setpoints if each.sca == sca.id
-        ],
-        "fixed 0.25° step": day.stepped(0.25),
-    }
-    if tuned := day.tuned(ours.kept):
-        moves[f"tuned {tuned[0]:g}° step"] = tuned[1]
-    if gated := [tuned for gate in GATES if (tuned := day.tuned(ours.kept, gate))]:
-        moves["tuned, gated by DNI"] = min((each for _, each in gated), key=len)
-    outcomes = {name: day.measure(each) for name, each in moves.items()} | {"Sunstep": ours}
-
-    sun = day.meter.sun
-    traces = {
-        name: Trace(day.motion(each).angles(sun.times), [move.time for move in each if move.mode == "track"])
-        for name, each in moves.items()
-    }
-    dni = {"measured": day.meter.dni, "forecast (synthetic)": day.forecast_dni(run.forecasts)(sun)}
-    title = f"One simulated EuroTrough on 15 July 2017\n{CREDIT}"
-    draw_day(folder / "demo.png", title, run.config.site.zone, (run.start, run.end), sun, dni, traces)
     write_moves(folder / "moves.csv", run.setpoints)
-
-    out.print(outcome_table("One SCA, one day", outcomes))
-    out.print("Kept is the share of continuous tracking's energy. The tuned trackers are fitted")
-    out.print("to this day afterwards. The plant is simulated and the forecast synthetic.")
-    out.print(f"{CREDIT}.")
+    with progress("The other trackers, 15 July", 1) as advance:
+        scores = run.compare(advance)
+    draw_demo(folder / "demo.png", run, scores)
+    _show(run, scores)
     out.print(f"Picture: {folder / 'demo.png'}\nSetpoints: {folder / 'moves.csv'}", soft_wrap=True)
+
+
+@contextmanager
+def _step(title: str) -> Iterator[None]:
+    """Name work that has no measure of its progress."""
+    err.print(f"{title} ...", end=" ")
+    began = time.monotonic()
+    yield
+    err.print(f"{time.monotonic() - began:.0f} s")
+
+
+def _show(run: "Demo", scores: "Scores") -> None:
+    from sunstep_sim.days import CREDIT
+    from sunstep_sim.results import score_table
+    from sunstep_sim.trial import verdict
+
+    scored, whole = len(run.trial.scas), len(run.field.scas)
+    which = f"{whole} SCA{'s' * (whole > 1)}" if scored == whole else f"the first {scored} of {whole:,} SCAs"
+    out.print(score_table(f"15 July 2017, a day of broken cloud: {which}", scores, scored))
+    bright_starts = run.days[-2].outcome.wear.starts / scored
+    out.print(
+        f"{verdict(scores)} A bright day takes more starts: {bright_starts:.0f} on 5 July.", style="bold"
+    )
+    out.print(
+        "Heat kept is the sunlight on the absorber, against an aligned continuous tracker's. Sunstep had two "
+        "bright days to learn each SCA's pointing from its temperature. The plant is simulated, with imperfect "
+        f"drives; its misalignments are assumed, and the forecasts synthetic. {CREDIT}."
+    )
