@@ -9,7 +9,7 @@ import numpy as np
 from sunstep.config.model import Config
 from sunstep.forecast.series import DniSeries, Forecast
 from sunstep.physics.sun import SunTrack
-from sunstep.times import DAY
+from sunstep.times import DAY, HOUR
 from sunstep_sim.plant.sky import Sky
 
 SKIES = ("clear", "partly cloudy", "broken", "overcast")
@@ -27,6 +27,12 @@ class StudyDay:
     @property
     def date(self) -> str:
         return datetime.fromtimestamp(self.day * DAY, UTC).date().isoformat()
+
+    @property
+    def sunlight(self) -> float:
+        """kWh/m² of DNI."""
+        series = self.series
+        return float(np.nansum(np.maximum(series.dni, 0) * (series.ends - series.starts))) / HOUR / 1000
 
 
 def covered_days(sky: Sky, series: DniSeries) -> Iterator[int]:

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Iterable, Sequence
+from dataclasses import astuple
 from html import escape
 from pathlib import Path
 
@@ -11,8 +12,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sunstep.tables import write_csv
+from sunstep_sim.plant.plant import Outcome
 from sunstep_sim.study.compare import TUNED, Comparison, Point
 from sunstep_sim.study.days import SKIES, StudyDay
+from sunstep_sim.study.pointing import SCAS, TrialDays
 from sunstep_sim.study.runs import (
     CONTINUOUS,
     FIXED,
@@ -24,8 +27,10 @@ from sunstep_sim.study.runs import (
     Results,
     Study,
 )
+from sunstep_sim.trial import FIELDS, Scores, score_rows, verdict
 
 ALL = "all days"
+TRIAL = "pointing trial"  # in the CSV, in place of a sky
 HEADINGS = ("Tracker", "Setting", "Kept", "kWh given up", "Moves", "Starts", "Travel °", "Reversals", "Stows")
 _COLOURS = {HINDSIGHT: "#222222", GATED: "#2c9a62", FIXED: "#8a8a8a", FORECAST_ALONE: "#c2571a"}
 _STYLE = """
@@ -33,22 +38,27 @@ body { font: 16px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto
 h2 { margin-top: 2.2rem } svg { max-width: 100%; height: auto } .scroll { overflow-x: auto }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; width: 100% }
 th, td { padding: .3rem .6rem; text-align: right; border-bottom: 1px solid #d8dee4 }
-th:nth-child(-n+2), td:nth-child(-n+2) { text-align: left }
+th:first-child, td:first-child, .settings :is(th, td):nth-child(2) { text-align: left }
 .ours { background: #e8f1fb; font-weight: 600 } .lead { font-size: 1.15rem } small { color: #57606a }
 """
 
 
 class Report:
     def __init__(
-        self, study: Study, days: Sequence[StudyDay], results: Results, notes: Sequence[str]
+        self,
+        study: Study,
+        days: Sequence[StudyDay],
+        results: Results,
+        trial_days: TrialDays,
+        scores: Scores,
+        notes: Sequence[str],
     ) -> None:
         self._study, self._days, self._notes = study, days, notes
+        self._trial_days, self._scores, self.target = trial_days, scores, study.target
         groups = {ALL: days} | {sky: [day for day in days if day.sky == sky] for sky in SKIES}
         self.comparisons = {
             name: Comparison(results, [day.day for day in group]) for name, group in groups.items() if group
         }
-        wanted = study.config.control.energy_target
-        self.target = min(study.targets, key=lambda target: abs(target - wanted))
 
     def rows(self, sky: str) -> list[list[str]]:
         """Under `HEADINGS`: each tracker's daily means beside Sunstep's."""
@@ -79,8 +89,8 @@ class Report:
         ours = comparison.of(SUNSTEP)[sorted(self._study.targets).index(self.target)].outcome
         text = (
             f"At energy_target = {self.target:g}, Sunstep keeps {ours.kept:.2%} of continuous tracking's energy "
-            f"with {moves[SUNSTEP] / comparison.days:.0f} moves a day. A {self._study.step:g}° fixed step makes "
-            f"{moves[GIVEN_STEP] / comparison.days:.0f}."
+            f"on an SCA that points true, with {moves[SUNSTEP] / comparison.days:.0f} moves a day. "
+            f"A {self._study.step:g}° fixed step makes {moves[GIVEN_STEP] / comparison.days:.0f}."
         )
         ratios = [
             f"{moves[SUNSTEP] / moves[name]:.3f} × the {name}'s" for name in TUNED[:3] if moves.get(name)
@@ -90,26 +100,22 @@ class Report:
     def write_csv(self, path: Path) -> None:
         """Totals for one SCA: every setting that was run, and each tracker tuned to each target's energy."""
         header = "sky days tracker setting tuned_to_target kept kwh kwh_given_up moves starts travel_deg"
-        rows = []
+        rows: list[list[str | float]] = []
         for sky, comparison in self.comparisons.items():
             points: list[tuple[Point | None, float | str]] = [(point, "") for point in comparison.points]
             for target in self._study.targets:
                 points += [(comparison.beside(target)[tracker], target) for tracker in TUNED]
             for point, tuned_to in points:
                 if point:
-                    outcome, wear = point.outcome, point.outcome.wear
-                    sums = (
-                        outcome.kwh,
-                        outcome.continuous_kwh - outcome.kwh,
-                        wear.moves,
-                        wear.starts,
-                        wear.travel,
-                    )
                     about = (sky, comparison.days, point.setting.tracker, point.label, tuned_to)
-                    totals = (round(float(value), 1) for value in (*sums, wear.reversals, wear.stows))
-                    rows.append([*about, round(outcome.kept, 5), *totals])
+                    rows.append([*about, *_totals(point.outcome, scas=1), ""])
+        for tracker, by_field in self._scores.items():
+            for field, outcome in by_field.items():
+                rows.append(
+                    [TRIAL, len(self._trial_days.scored), tracker, "", "", *_totals(outcome, SCAS), field]
+                )
         with path.open("w", encoding="utf-8-sig", newline="") as stream:
-            write_csv(stream, [*header.split(), "reversals", "stows"], rows)
+            write_csv(stream, [*header.split(), "reversals", "stows", "field"], rows)
 
     def write_html(self, path: Path, scas: int) -> None:
         study, days = self._study, self._days
@@ -118,8 +124,9 @@ class Report:
             f"<h1>{escape(title)}</h1>",
             f"<p><small>A simulation of SCA {escape(study.sca.id)} over {len(days)} days, {days[0].date} to "
             f"{days[-1].date}. Energy is optical energy on the absorber, before heat losses.</small></p>",
-            f"<p class=lead>{escape(self.summary())}</p>",
+            *self._trial_section(),
             "<h2>Which setting?</h2>",
+            f"<p class=lead>{escape(self.summary())}</p>",
             f"<p>Each row is a value of <code>energy_target</code>, against the {study.step:g}° fixed step. The "
             f"yearly figures are these days' mean × 365 × {scas:,} SCAs, so they hold only if the days are typical. "
             "Go down the table while a start is worth more to you than the kWh in the last column.</p>",
@@ -131,10 +138,11 @@ class Report:
             sections += [
                 f"<h2>{sky.capitalize()} <small>{comparison.days} days, daily means for one SCA</small></h2>"
             ]
-            sections += [_table(HEADINGS, self.rows(sky), ours=0)]
+            sections += [_table(HEADINGS, self.rows(sky), ours=0, style="settings")]
         method = (
             "In each table the tuned trackers are fitted afterwards to those very days, until they keep what "
             "Sunstep kept. Sunstep has one setting for all days and sees only the past.",
+            "MEC, or maximum energy collection, finds the moves that collect the most energy for their number. "
             "The hindsight optimum is MEC on the true DNI. No controller can reach it.",
             "A move is a motor start for tracking; starts include the stows. They measure wear, not lifetime.",
             *self._notes,
@@ -145,6 +153,22 @@ class Report:
             f'<!doctype html>\n<html lang="en">{head}<title>{escape(title)}</title><style>{_STYLE}</style>\n'
         )
         path.write_text(page + "\n".join(sections) + "\n</html>\n", encoding="utf-8")
+
+    def _trial_section(self) -> list[str]:
+        if not self._scores:
+            return []
+        headings = ["Tracker"]
+        for field in FIELDS:
+            headings += [f"{field.capitalize()} field: heat kept", "Starts a day"]
+        rows = score_rows(self._scores, SCAS * len(self._trial_days.scored))
+        return [
+            "<h2>What is learning the pointing worth?</h2>",
+            f"<p class=lead>{escape(verdict(self._scores))}</p>",
+            _table(headings, rows, ours=len(rows) - 1),
+            "<p>Real collectors point wrong by tenths of a degree, and Sunstep learns each one's offset from its "
+            "temperature. Heat kept is the sunlight on the absorber, against that of a perfectly aligned continuous "
+            f"tracker. Starts are those of one SCA. {escape(self._trial_days.describe())}</p>",
+        ]
 
     def _choices(self, scas: int) -> tuple[Sequence[str], list[list[str]], int]:
         comparison = self.comparisons[ALL]
@@ -186,6 +210,12 @@ class Report:
         return svg.getvalue()[svg.getvalue().index("<svg") :]
 
 
+def _totals(outcome: Outcome, scas: int) -> list[float]:
+    """The share kept, then the sums for one of `scas` SCAs."""
+    sums = (outcome.kwh, outcome.continuous_kwh - outcome.kwh, *astuple(outcome.wear))
+    return [round(outcome.kept, 5), *(round(float(value) / scas, 1) for value in sums)]
+
+
 def _draw(panel: Axes, comparison: Comparison) -> None:
     def plot(points: Iterable[Point], style: str, colour: str, label: str) -> None:
         pairs = [(each.outcome.wear.moves / comparison.days, 100 * each.outcome.kept) for each in points]
@@ -210,9 +240,9 @@ def _draw(panel: Axes, comparison: Comparison) -> None:
     panel.spines[["top", "right"]].set_visible(False)
 
 
-def _table(headings: Sequence[str], rows: Sequence[Sequence[str]], ours: int) -> str:
+def _table(headings: Sequence[str], rows: Sequence[Sequence[str]], ours: int, style: str = "") -> str:
     lines = ["<tr>" + "".join(f"<th>{escape(heading)}</th>" for heading in headings) + "</tr>"]
     for index, row in enumerate(rows):
         cells = "".join(f"<td>{escape(cell)}</td>" for cell in row)
         lines.append(f"<tr{' class=ours' * (index == ours)}>{cells}</tr>")
-    return "<div class=scroll><table>" + "\n".join(lines) + "</table></div>"
+    return f'<div class="scroll {style}"><table>' + "\n".join(lines) + "</table></div>"

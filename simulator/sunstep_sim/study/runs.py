@@ -1,31 +1,42 @@
 """Run every tracker through every day, on all cores."""
 
-import math
 import multiprocessing
 from collections.abc import Callable, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from sunstep.arrays import Floats
 from sunstep.config.model import Config
-from sunstep.control.memory import DriveMemory, FieldMemory, Memory, ScaMemory
-from sunstep.forecast.series import Forecast
+from sunstep.control.memory import Memory
 from sunstep.physics.field import Field, Sca
-from sunstep.physics.sun import Sun, SunTrack
+from sunstep.physics.sun import SunTrack
 from sunstep.planning.day_plan import plan_day
 from sunstep.planning.pricing import Prices
-from sunstep.times import HOUR, MINUTE
+from sunstep.times import HOUR
 from sunstep_sim.baselines import GATES, Day
 from sunstep_sim.plant.drive_model import DriveModel
 from sunstep_sim.plant.feed import synthetic_forecast
-from sunstep_sim.plant.plant import Outcome
+from sunstep_sim.plant.plant import Outcome, total
 from sunstep_sim.plant.scenario import Real, Scenario
 from sunstep_sim.plant.sky import Sky
 from sunstep_sim.replay import UNHURRIED, Replay, unhurried
+from sunstep_sim.study.chains import Chain, run_chains
 from sunstep_sim.study.days import StudyDay
+from sunstep_sim.study.pointing import TrialDays, trial_scas
+from sunstep_sim.trial import (
+    FIELDS,
+    USUAL_STEP,
+    WITH_LEARNING,
+    WITHOUT_LEARNING,
+    Scores,
+    Trial,
+    Weather,
+    lessons,
+    step_tracker,
+)
 
 SUNSTEP = "Sunstep"
 HINDSIGHT = "hindsight optimum"
@@ -37,12 +48,9 @@ CONTINUOUS = "continuous"
 
 STEPS = np.geomspace(0.1, 4, 24).round(3)  # degrees
 PRICE_FACTORS = np.geomspace(1 / 32, 32, 11)  # times the price for 99%
-TWILIGHT_SECONDS = 5 * MINUTE  # replayed before the morning's first move can be due, and after the last
 # Nothing fails in a study, so its plant does without interlocks and its drives without a prompt heartbeat.
 _NOTHING_FAILS: dict[str, object] = {
     "required": ["weather"],
-    "masts": [],
-    "interlock_loops": [],
     "heartbeat_seconds": HOUR,
     "weather_timeout_seconds": HOUR,
     "interlock_timeout_seconds": 3 * HOUR,
@@ -57,8 +65,15 @@ class Setting(NamedTuple):
     gate: float = 0.0  # W/m²
 
 
+class Entrant(NamedTuple):
+    """Of the pointing trial."""
+
+    tracker: str
+    field: str
+
+
 Results = dict[Setting, dict[int, Outcome]]  # by day
-_Finished = tuple[dict[Setting, Outcome], Memory | None]
+_Outcomes = dict[Setting | Entrant, Outcome]  # of one day
 
 
 @dataclass(frozen=True)
@@ -71,80 +86,99 @@ class Study:
     seed: int
     drive: DriveModel
 
-    def run(
-        self, days: Sequence[StudyDay], jobs: int | None, on_progress: Callable[[float], None]
-    ) -> Results:
-        """Each target's days run in order, so that what the controller learns carries over, as in a plant."""
-        results: Results = {}
-        running: dict[Future[_Finished], tuple[int, float | None]] = {}
-        finished, everything = 0, len(days) * (len(self.targets) + 1)
-        pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"))
-        try:
-            for target in self.targets:
-                running[pool.submit(self._replay, days[0], target, Memory())] = (0, target)
-            # The baselines fill the cores that the chains leave free, and never queue ahead of them by much.
-            baselines = iter(enumerate(days))
-            for _, (index, day) in zip(range(jobs or multiprocessing.cpu_count()), baselines, strict=False):
-                running[pool.submit(self._baselines, day)] = (index, None)
-            while running:
-                for future in wait(running, return_when=FIRST_COMPLETED).done:
-                    index, chain = running.pop(future)
-                    outcomes, learned = future.result()
-                    for setting, outcome in outcomes.items():
-                        results.setdefault(setting, {})[days[index].day] = outcome
-                    if chain is None:
-                        if following := next(baselines, None):
-                            running[pool.submit(self._baselines, following[1])] = (following[0], None)
-                    elif learned and index + 1 < len(days):
-                        running[pool.submit(self._replay, days[index + 1], chain, learned)] = (
-                            index + 1,
-                            chain,
-                        )
-                    finished += 1
-                    on_progress(finished / everything)
-        finally:
-            pool.shutdown(cancel_futures=True)
-        return results
+    @property
+    def target(self) -> float:
+        """The one of `targets` that is reported in full: the nearest to the config's."""
+        return min(self.targets, key=lambda target: abs(target - self.config.control.energy_target))
 
-    def _weather(self, day: StudyDay) -> tuple[Sky, Sequence[Forecast]]:
+    def run(
+        self,
+        days: Sequence[StudyDay],
+        trial_days: TrialDays,
+        jobs: int | None,
+        on_progress: Callable[[float], None],
+    ) -> tuple[Results, Scores]:
+        """Sunstep's days run in order, so that what the controller learns carries over, as in a plant."""
+        jobs = jobs or multiprocessing.cpu_count()
+        chains = [Chain(partial(self._replay, target), days) for target in self.targets]
+        chains += [Chain(self._baselines, days[first::jobs]) for first in range(jobs)]
+        for field in FIELDS:
+            learning = partial(self._trial_replay, Entrant(WITH_LEARNING, field))
+            blind = partial(self._trial_replay, Entrant(WITHOUT_LEARNING, field))
+            chains += [
+                Chain(learning, [*trial_days.learning, *trial_days.scored]),
+                Chain(blind, trial_days.scored),
+            ]
+        chains.append(Chain(self._trial_steps, trial_days.scored))
+
+        results: Results = {}
+        entrants: dict[Entrant, dict[int, Outcome]] = {}
+        everything = sum(len(chain.days) for chain in chains)
+        for done, (day, outcomes) in enumerate(run_chains(chains, jobs), 1):
+            for key, outcome in outcomes.items():
+                if isinstance(key, Setting):
+                    results.setdefault(key, {})[day.day] = outcome
+                else:
+                    entrants.setdefault(key, {})[day.day] = outcome
+            on_progress(done / everything)
+        trackers = [*map(step_tracker, self._trial_step_sizes), WITHOUT_LEARNING, WITH_LEARNING]
+        return results, {
+            tracker: {
+                field: total(entrants[Entrant(tracker, field)][day.day] for day in trial_days.scored)
+                for field in FIELDS
+            }
+            for tracker in trackers
+            if trial_days.scored
+        }
+
+    def _weather(self, day: StudyDay) -> Weather:
         sky = Sky(self.config, day.series)
         sky.sun.keep(day.day, day.sun)
-        return sky, day.forecasts or [synthetic_forecast(sky, day.day, self.forecast_error, self.seed)]
+        forecasts = day.forecasts or [synthetic_forecast(sky, day.day, self.forecast_error, self.seed)]
+        return Weather(day.day, sky, forecasts)
+
+    def _config_for(self, target: float) -> Config:
+        return unhurried(self.config).changed(control={"energy_target": target})
+
+    @property
+    def _trial(self) -> Trial:
+        return Trial(self._config_for(self.target), trial_scas(self.sca), self.drive, self.seed)
+
+    @property
+    def _trial_step_sizes(self) -> list[float]:
+        return sorted({USUAL_STEP, self.step})
+
+    def _trial_replay(self, entrant: Entrant, day: StudyDay, learned: Memory) -> tuple[_Outcomes, Memory]:
+        outcome, learned = self._trial.sunstep(entrant.tracker, entrant.field, self._weather(day), learned)
+        return {entrant: outcome}, learned
+
+    def _trial_steps(self, day: StudyDay, learned: Memory) -> tuple[_Outcomes, Memory]:
+        trial, weather = self._trial, self._weather(day)
+        return {
+            Entrant(step_tracker(step), field): trial.stepped(step, field, weather)
+            for step in self._trial_step_sizes
+            for field in FIELDS
+        }, learned
 
     @property
     def _scenario(self) -> Scenario:
         return UNHURRIED.model_copy(update={"drive": self.drive, "seed": self.seed} | _NO_FAULTS)
 
-    def _replay(self, day: StudyDay, target: float, learned: Memory) -> _Finished:
-        sky, forecasts = self._weather(day)
-        config = unhurried(self.config).changed(control={"energy_target": target}, safety=_NOTHING_FAILS)
-        start, end = self._waking_hours(sky.sun, day.day)
-        replay = Replay(config, Field([self.sca]), sky, forecasts, start, self._scenario, learned)
-        replay.run_until(end)
-        controller = replay.controller
-        traits = replay.memory.scas.get(self.sca.id, ScaMemory()).drive.traits
-        learned = Memory(
-            {self.sca.id: ScaMemory(drive=DriveMemory(traits))},
-            FieldMemory(energy_debt=controller.account.debt, forecast_errors=controller.dni.errors),
+    def _replay(self, target: float, day: StudyDay, learned: Memory) -> tuple[_Outcomes, Memory]:
+        weather, config = self._weather(day), self._config_for(target).changed(safety=_NOTHING_FAILS)
+        start, end = weather.waking_hours(self.sca)
+        replay = Replay(
+            config, Field([self.sca]), weather.sky, weather.forecasts, start, self._scenario, learned
         )
-        return {Setting(SUNSTEP, target): replay.plant.outcomes(end)[self.sca.id]}, learned
+        replay.run_until(end)
+        return {Setting(SUNSTEP, target): replay.plant.outcomes(end)[self.sca.id]}, lessons(replay)
 
-    def _waking_hours(self, sun: Sun, day: int) -> tuple[float, float]:
-        """From before sunrise until the SCA is back in stow. Nothing moves or is collected in the night."""
-        track = sun.day(day)
-        light = track.times[track.elevation > 0]
-        if not len(light):
-            return track.times[0].item(), track.times[-1].item()
-        travel = (self.sca.max_angle - self.sca.min_angle) / self.config.field.slew_rate
-        margin = math.ceil(travel / MINUTE) * MINUTE + TWILIGHT_SECONDS
-        return max(light[0] - margin, track.times[0]).item(), min(light[-1] + margin, track.times[-1]).item()
-
-    def _baselines(self, study_day: StudyDay) -> _Finished:
-        sky, forecasts = self._weather(study_day)
+    def _baselines(self, study_day: StudyDay, learned: Memory) -> tuple[_Outcomes, Memory]:
+        _, sky, forecasts = self._weather(study_day)
         day = Day(sky, self.sca, study_day.day, self._scenario)
-        outcomes = {
+        outcomes: _Outcomes = {
             Setting(CONTINUOUS): day.continuous(),
-            Setting(GIVEN_STEP, self.step): day.measure(day.stepped(self.step)),
+            Setting(GIVEN_STEP, self.step): day.measure_stepped(self.step),
         }
         for gate in (0.0, *GATES):
             for step in STEPS.tolist():
@@ -156,7 +190,7 @@ class Study:
             for price in (prices.for_target * PRICE_FACTORS).tolist():
                 moves = plan_day(config, self.sca, prices, price, day.day, known)
                 outcomes[Setting(tracker, price)] = day.measure(moves)
-        return outcomes, None
+        return outcomes, learned
 
 
 def _remembered(dni: Callable[[SunTrack], Floats]) -> Callable[[SunTrack], Floats]:
