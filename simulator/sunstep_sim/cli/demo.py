@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import signal
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -55,17 +56,9 @@ def demo(
         run.warm_up()
     with progress("Learning, 25 May and 5 July", 1) as advance:
         run.learn(advance)
-
-    async def play(stop: asyncio.Event) -> None:
-        with progress("Through a broker, 15 July  ", 1) as advance:
-            await run.run(speed, stop, advance)
-            if stop.is_set():
-                raise typer.Exit(130)
-            advance(1)
-
     if port:
         err.print(f"Watch it at http://127.0.0.1:{port}/")
-    until_signal(play)
+    _play(run, speed)
     write_moves(folder / "moves.csv", run.setpoints)
     with progress("The other trackers, 15 July", 1) as advance:
         scores = run.compare(advance)
@@ -81,6 +74,25 @@ def _step(title: str) -> Iterator[None]:
     began = time.monotonic()
     yield
     err.print(f"{time.monotonic() - began:.0f} s")
+
+
+def _play(run: "Demo", speed: float | None) -> None:
+    """Run the last day through the broker. A signal stops the service cleanly, and ends the demo."""
+    finished = False
+
+    async def play(stop: asyncio.Event) -> None:
+        nonlocal finished
+        with progress("Through a broker, 15 July  ", 1) as advance:
+            await run.run(speed, stop, advance)
+            if finished := not stop.is_set():
+                advance(1)
+
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    until_signal(play)
+    if not finished:
+        raise typer.Exit(130)
+    for number, handler in handlers.items():  # more work follows, with no event loop to take them
+        signal.signal(number, handler)
 
 
 def _show(run: "Demo", scores: "Scores") -> None:
