@@ -32,6 +32,7 @@ CHANGE_STANDS = DAY  # how long a sudden change is alarmed
 DISTRUST = 0.35  # share of recent spans with a misfit above which an SCA's sensor is not believed
 MISFIT_SPANS = 8  # over which that share is averaged
 MISFIT_PROBATION = 20  # spans, about a sunny day, since a wrong sensor can fit for hours
+PROVEN_SPANS = 20  # a belief that rests on as many was learned before the misfit, and is kept
 ECHO = 0.35  # share of a change of aim that may show as one of the offset; 1 with another SCA's sensor
 ECHO_PROBATION = 80  # spans, about four sunny days, since the only way to test again is to aim by it
 ECHO_SURPRISE = 2.5  # standard deviations by which the echo must exceed that
@@ -44,19 +45,20 @@ DOUBT_STEP = 0.05  # degrees; SCAs with the same doubt can share a solve
 NINETY = 1.645  # standard deviations either side that hold 90%
 UNLEARNED = Aim(doubt=0.5)  # about as far as the offsets of an unsurveyed field go
 
-WEATHER = (Obstacle.NO_SUN, Obstacle.NOT_TRACKING)  # these pass, and say nothing about the sensor
+PASSING = (Obstacle.NO_SUN, Obstacle.NOT_TRACKING, Obstacle.FEW_MOVES)  # these say nothing about the sensor
 
 
 def learn(record: ScaRecord, verdict: Measurement | Obstacle, time: float) -> ScaRecord:
     """The record after one more span."""
     if record.change and time - record.change.time > CHANGE_STANDS:
         record = replace(record, change=None)
-    if verdict in WEATHER and (record.belief.spans or record.obstacle not in (None, Obstacle.NO_SUN)):
+    if verdict in PASSING and (record.belief.spans or record.obstacle not in (None, Obstacle.NO_SUN)):
         return record
     trust = _trust(record, verdict)
     belief, change = record.belief, record.change
     if trust.probation:
-        belief, change = Belief(), None
+        if trust.probation > MISFIT_PROBATION or belief.spans < PROVEN_SPANS:
+            belief, change = Belief(), None
     elif isinstance(verdict, Measurement):
         belief, jump = _weigh(belief, verdict)
         if abs(jump) >= LEAST_CHANGE and record.belief.spans >= SETTLED_SPANS:

@@ -26,6 +26,7 @@ _REASONS = {
     Obstacle.SHORT_STEPS: "the steps are too short to leave a ripple in the temperature, as those of a 0.1° "
     "tracker are; it takes steps of 0.3° or more",
     Obstacle.FEW_REPORTS: "there are too few readings; it takes an angle and a temperature at least once a minute",
+    Obstacle.FEW_MOVES: "there are fewer than three moves in half an hour",
     Obstacle.NOT_TRACKING: "the angle does not follow the sun; if it should, check the clock, the time zone and "
     "that 90° is the zenith",
     Obstacle.NO_SUN: "there have been no ten minutes of steady sun that heated the loop",

@@ -25,11 +25,11 @@ from sunstep.pointing.scene import (
     trait_spreads,
 )
 from sunstep.pointing.sensors import BIAS, FEWEST_READINGS, NOISY, noise_of, odd_ones_out, plausible, screen
-from sunstep.pointing.spans import Readings, Span
+from sunstep.pointing.spans import NEAR_INLET, Readings, Span
 
+FEWEST_MOVES = 3  # in a span; a slower ripple cannot be told from a sensor's wander
 LEAST_SWEEP = 0.25  # degrees that the sun must drift between moves to leave a ripple
 OFF_TRACK = 0.35  # degrees from where it should point, beyond which an SCA is being defocused
-NEAR_INLET = 0.2  # a sensor this near an SCA's inlet sees too little of it, and the next one is used
 TRANSITS = (3.0, 600.0)  # seconds; the least and most in which heat can pass an SCA of a working loop
 UNSURE_INERTIA = 0.2  # while its spread is above this, the fit is tried from several inertias
 DIM = -0.12  # the logarithm of a gain below which an SCA may be far out of focus instead of dirty
@@ -106,7 +106,7 @@ def _verdicts(
     rippling = misses * (np.abs(usual + offsets) < LOST)
     crosstalk = (CROSSTALK if scene.flow_known else CROSSTALK_WITHOUT_FLOW) * math.sqrt(np.mean(rippling**2))
     witnesses = {sca: _witness(span, sca) for sca, obstacle in enumerate(obstacles) if not obstacle}
-    misfits = misfits_of(problem, fit, scene.holds, witnesses)
+    misfits = misfits_of(problem, fit, scene.holds, witnesses, float(rippling.max()))
 
     def verdict(sca: int) -> Verdict:
         offset, error, variance = float(offsets[sca]), float(usual[sca]), float(fit.variances[SHARED + sca])
@@ -162,8 +162,8 @@ def _idleness(span: Span, scene: Scene, sca: int) -> Obstacle | None:
     if not scene.holds[sca].distinct:
         return Obstacle.SHORT_STEPS
     sweeps = np.abs(np.diff(np.interp(scene.holds[sca].edges, scene.clock, scene.sun_angle)))
-    if len(sweeps) < 4:
-        return Obstacle.NOT_TRACKING
+    if len(sweeps) <= FEWEST_MOVES:
+        return Obstacle.FEW_MOVES
     return Obstacle.SHORT_STEPS if sweeps @ sweeps < LEAST_SWEEP * sweeps.sum() else None
 
 

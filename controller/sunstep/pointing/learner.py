@@ -72,6 +72,9 @@ class PointingLearner(Recorder):
         return self.next_span(now, self.record)
 
     def accept(self, findings: Findings) -> Learned:
+        layout = self.layouts.get(findings.known.loop)
+        if layout is None or [sca.id for sca in layout.scas] != [sca.id for sca in findings.known.scas]:
+            return Learned()  # the field was edited meanwhile
         before = self.record(findings.known.loop)
         scas = []
         for record, known, verdict in zip(before.scas, findings.known.scas, findings.verdicts, strict=True):
@@ -130,8 +133,8 @@ class PointingLearner(Recorder):
             belief = replace(
                 belief, offset=belief.offset + shift, correction=belief.correction + shift, surprises=()
             )
-            if aim.offset or aim.angle_term:
-                aim = Aim(*bounded(aim.offset + shift, aim.angle_term))
+        if aim.offset or aim.angle_term:
+            aim = Aim(*bounded(aim.offset + shift, aim.angle_term))
         record = replace(record, best_error=sca.curve.best_error, belief=belief)
         return replace(record, aim=with_doubt(aim, record) if self._mode == "apply" else AS_CONFIGURED)
 

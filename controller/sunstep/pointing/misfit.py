@@ -12,9 +12,13 @@ from sunstep.pointing.holds import Holds
 
 CHANCE = 3.5  # times the mean square that noise alone leaves in time with the moves
 ROUGHER = 2.0  # times the loop's usual residual that one sensor may have
+ROUGHNESS = 0.08  # degrees' worth of ripple out of time that a sound sensor may show besides, as at dawn
+ROUGHNESS_SHARE = 0.3  # and this share of the largest miss: on a flank, each error in an angle held shows
 
 
-def misfits_of(problem: Problem, fit: Fit, holds: Sequence[Holds], witnesses: Mapping[int, float]) -> Floats:
+def misfits_of(
+    problem: Problem, fit: Fit, holds: Sequence[Holds], witnesses: Mapping[int, float], largest_miss: float
+) -> Floats:
     """By SCA, the offset that would cause as much ripple as is left. `witnesses` gives the sensors' places."""
     model = problem.model
     in_time, rough, effects = np.zeros(
@@ -36,4 +40,5 @@ def misfits_of(problem: Problem, fit: Fit, holds: Sequence[Holds], witnesses: Ma
     usual = np.quantile(rough[rough > 0], 0.5, method="lower") if rough.any() else 0.0
     out_of_time = np.sqrt(np.maximum(rough**2 - (ROUGHER * usual) ** 2, 0.0))
     # An SCA on a flat top of its curve has hardly any ripple of its own, so the loop's is the least measure.
-    return np.asarray(np.maximum(in_time, out_of_time) / np.maximum(effects, effects[effects > 0].mean()))
+    effects = np.maximum(effects, effects[effects > 0].mean())
+    return np.maximum(in_time / effects, out_of_time / effects - ROUGHNESS - ROUGHNESS_SHARE * largest_miss)

@@ -12,7 +12,16 @@ from sunstep.physics.field import Field, Sca
 from sunstep.physics.sun import Sun
 from sunstep.pointing.records import LoopRecord
 from sunstep.pointing.scene import DARK
-from sunstep.pointing.spans import SPAN, STALE, FluidBuffers, Layout, ReadingBuffer, ReportBuffer, Span
+from sunstep.pointing.spans import (
+    NEAR_INLET,
+    SPAN,
+    STALE,
+    FluidBuffers,
+    Layout,
+    ReadingBuffer,
+    ReportBuffer,
+    Span,
+)
 from sunstep.pointing.sunshine import Sunshine
 
 WATCHED_LOOPS = 12  # enough to tell sun from cloud, however large the field
@@ -31,6 +40,7 @@ class Recorder:
         self._loop_of = {sca.id: loop for loop, scas in members.items() for sca in scas}
         self._turns = {loop: SPAN * index / len(members) for index, loop in enumerate(members)}
         self._sun = sun
+        self._needs_outlet = config.pointing.sensor_position < NEAR_INLET
         self._one_clock = config.clock.source == "simulation"  # which runs in jumps, so stamps are the truth
         self._listen_afresh()
 
@@ -69,7 +79,7 @@ class Recorder:
     ) -> None:
         """With no `loop` it speaks for every loop."""
         if loop in self._starts or (loop is None and self._starts):
-            buffers = self._fluids[loop]
+            buffers, outlet = self._fluids[loop], outlet if self._needs_outlet else None
             for buffer, value in ((buffers.inlet, inlet), (buffers.outlet, outlet), (buffers.flow, flow)):
                 if value is not None:
                     buffer.add(now, value)

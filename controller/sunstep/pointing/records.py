@@ -21,6 +21,7 @@ class Obstacle(StrEnum):
     NO_HEAT = "no heat in focus"
     LONG_LOOP = "loop too long"
     SHORT_STEPS = "steps too short"
+    FEW_MOVES = "too few moves"
     FEW_REPORTS = "too few reports"
     NOT_TRACKING = "not tracking"
     NO_SUN = "no steady sun"

@@ -17,6 +17,7 @@ CLOSEST = 3.5  # seconds; readings that come faster add memory and no knowledge
 MOST_READINGS = 1000  # of one sender in a span, should nobody collect them
 _FULL = 5 * MOST_READINGS
 STALE = 90.0  # seconds after which a reading says nothing about the present
+NEAR_INLET = 0.2  # a sensor this near an SCA's inlet sees too little of it, and the next one is used
 CLOCK_TOLERANCE = 2.0  # seconds between a stamp and its arrival that the network may account for
 
 
