@@ -28,8 +28,8 @@ scas = 4
 OFFSETS = {"sca-0002": -0.45, "sca-0004": 0.3, "sca-0001": -0.15, "sca-0003": 0.0}  # worst first
 
 
-def recorded(**toy):
-    field = ToyField(Toy(loops=1, mode="report", misaligned=False, report_seconds=10, **toy))
+def recorded(report_seconds=10, **toy):
+    field = ToyField(Toy(loops=1, mode="report", misaligned=False, report_seconds=report_seconds, **toy))
     field.offsets[:] = [OFFSETS[id] for id in field.ids]
     field.log = []
     field.run_day(None, hours=(10, 14))
@@ -115,8 +115,9 @@ def test_local_times_need_a_zone_and_a_european_export_is_read(run, day, tmp_pat
     assert "check the clock, the time zone" in run(log, "--timezone", "UTC").stdout
 
 
-def test_the_log_of_a_tenth_of_a_degree_tracker_cannot_tell(run):
-    shown = run(recorded(step=0.1)[1]).stdout
+@pytest.mark.parametrize(("seconds", "noise"), [(5, 0.0), (10, 0.05), (30, 0.12), (60, 0.05)])
+def test_the_log_of_a_tenth_of_a_degree_tracker_cannot_tell(run, seconds, noise):
+    shown = run(recorded(step=0.1, report_seconds=seconds, angle_noise=noise)[1]).stdout
     assert "The log cannot tell the offset of any SCA: the steps are too short" in shown
 
 

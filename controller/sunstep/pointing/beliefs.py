@@ -66,6 +66,8 @@ def learn(record: ScaRecord, verdict: Measurement | Obstacle, time: float) -> Sc
     obstacle = verdict if isinstance(verdict, Obstacle) else None
     repeats = min(record.repeats + 1, CONFIRMING_SPANS) if obstacle is record.obstacle else 1
     standing = obstacle if repeats == CONFIRMING_SPANS else record.standing
+    if standing is Obstacle.SHORT_STEPS and belief.spans < SETTLED_SPANS:
+        belief = Belief()  # now and then, noise makes a fine tracker's steps look long
     return replace(
         record,
         belief=belief,

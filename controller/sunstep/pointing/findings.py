@@ -43,6 +43,7 @@ VAGUE = 0.25  # degrees, one standard deviation, of a measurement that is not wo
 SCALE_ERROR = 0.13  # share of a miss by which it may be misjudged; its sign is surer than its size
 CROSSTALK = 0.05  # share of the loop's usual miss that may show in any of its SCAs
 CROSSTALK_WITHOUT_FLOW = 0.15  # when the flow controller's answer to the ripple is not seen
+BLUR_ERROR = 1.5  # times the blur of moves whose time is not known, since it also spoils the fit of the lag
 USUAL_SPEED = 2.5  # m/s at which heat travels in full sun, for a loop with one sensor
 TRUST = 0.5  # of what a span claims to know of a trait, since the traits trade off against each other
 
@@ -119,9 +120,10 @@ def _verdicts(
             return Obstacle.NO_SUN
         # A sensor that belongs elsewhere may fit by chance, but it spoils the fit of its neighbours.
         misfit = float(misfits[max(sca - 1, 0) : sca + 2].max())
-        if misfit > MISFIT + MISFIT_SHARE * rippling.max():
+        blur = BLUR_ERROR * scene.holds[sca].blur
+        if misfit > MISFIT + blur + MISFIT_SHARE * rippling.max():
             return Obstacle.MISFIT
-        bias = math.hypot(SCALE_ERROR * misses[sca], crosstalk)
+        bias = math.hypot(SCALE_ERROR * misses[sca], crosstalk, blur)
         return Measurement(math.cos(math.radians(scene.angle)), offset, variance + misfit**2, bias, -error)
 
     return [obstacle or verdict(sca) for sca, obstacle in enumerate(obstacles)]

@@ -1,5 +1,6 @@
 """Recover from noisy reports when an SCA moved, and which angle it held in between."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ LATENCY = 1.0  # seconds from sending a setpoint until the drive starts
 LATE_START = 10.0  # seconds after a setpoint in which a drive may still report its old angle
 CREEP = 0.4  # share of the sun's drift that an SCA may seem to follow within its holds
 FEWEST_PER_HOLD = 1.4  # reports, on average
+MOVE_SCATTER = 0.04  # degrees by which the sun may be from midway between two angles at the move
 FAR = 1.0  # degrees from the usual error beyond which a hold is not one of tracking
 
 
@@ -21,6 +23,7 @@ FAR = 1.0  # degrees from the usual error beyond which a hold is not one of trac
 class Holds:
     edges: Floats  # the span's start, the middle of each move, and the span's end
     angles: Floats  # one fewer than edges
+    blur: float = 0.0  # degrees that the sun goes in one standard deviation of a move's time
     distinct: bool = True  # False if it moved so often that its holds cannot be told apart
 
     def at(self, times: Floats, slew_rate: float) -> Floats:
@@ -39,21 +42,25 @@ def find_holds(reports: Reports, clock: Floats, focus: Floats, slew_rate: float)
         return None
     signs = np.sort(np.concatenate([reports.setpoints + LATENCY, reports.times[reports.moving]]))
     announced = np.diff(np.searchsorted(signs, times)) > 0
-    noise = _noise(np.abs(np.diff(angles))[~announced])
+    focus_then = np.interp(times, clock, focus)
+    noise = _noise((np.diff(angles) * np.sign(np.diff(focus_then)))[~announced])
     prices = np.concatenate([[0.0], np.where(announced, ANNOUNCED, UNANNOUNCED)]) * noise**2
     firsts = _partition(angles - angles[0], prices)
     counts = np.diff(firsts, append=len(times))
     levels = np.add.reduceat(angles, firsts) / counts
 
     before, after = times[firsts[1:] - 1], times[firsts[1:]]
-    moves = (before + after) / 2
+    focus_before, focus_after = focus_then[firsts[1:] - 1], focus_then[firsts[1:]]
+    midway = (levels[:-1] + levels[1:] - focus_before - focus_after) / 2
+    moves = _likely_times(before, after, midway, focus_after - focus_before)
+    timed = np.zeros(len(moves), np.bool_)
     if len(signs):
         sign = signs[np.minimum(np.searchsorted(signs, before - LATE_START), len(signs) - 1)]
         middle = np.clip(sign + np.abs(np.diff(levels)) / slew_rate / 2, before, after)
-        moves = np.where((sign >= before - LATE_START) & (sign <= after), middle, moves)
+        timed = (sign >= before - LATE_START) & (sign <= after)
+        moves = np.where(timed, middle, moves)
     edges = np.concatenate([clock[:1], np.clip(moves, clock[0], clock[-1]), clock[-1:]])
 
-    focus_then = np.interp(times, clock, focus)
     drift = focus_then - np.repeat(np.add.reduceat(focus_then, firsts) / counts, counts)
     if drift @ angles > CREEP * (drift @ drift) or len(times) < FEWEST_PER_HOLD * len(levels):
         return Holds(
@@ -64,15 +71,31 @@ def find_holds(reports: Reports, clock: Floats, focus: Floats, slew_rate: float)
 
     errors = levels - np.interp((edges[:-1] + edges[1:]) / 2, clock, focus)
     seen = np.sum((angles - np.repeat(levels, counts)) ** 2) / max(len(times) - len(levels), 1)
-    return Holds(edges, levels - _likely_noise(errors, seen / counts))
+    blur = (
+        float(np.median(np.abs(focus_after - focus_before) * ~timed)) / math.sqrt(12) if len(moves) else 0.0
+    )
+    return Holds(edges, levels - _likely_noise(errors, seen / counts), blur)
 
 
 def _noise(steps: Floats) -> float:
-    """One standard deviation, from the sizes of steps between reports, of which some are moves."""
-    if not len(steps):
-        return LEAST_NOISE
-    typical = max(float(np.sort(steps)[len(steps) // 2]), 2 * LEAST_NOISE)
-    return max(float(np.sqrt(np.mean(steps[steps <= 4 * typical] ** 2) / 2)), LEAST_NOISE)
+    """One standard deviation, from the steps between reports. Moves go with the sun, so steps against it are noise."""
+    back = np.sort(-steps[steps < 0])
+    back = back[back <= 4 * back[len(back) // 2]] if len(back) > 2 else back[:0]
+    still = 2 * len(back) + np.count_nonzero(steps == 0)
+    return max(math.sqrt(back @ back / max(still, 1)), LEAST_NOISE)
+
+
+def _likely_times(before: Floats, after: Floats, errors: Floats, drifts: Floats) -> Floats:
+    """When each move was made between two reports, if nothing tells.
+
+    A tracker moves when the sun is about midway between the two angles. `errors` is how far it was from there in the
+    middle of each gap, and `drifts` how far it went during the gap.
+    """
+    if len(errors) < 4:
+        return (before + after) / 2
+    errors = errors - np.median(errors)
+    shares = errors * drifts / (drifts**2 + 12 * MOVE_SCATTER**2) * (np.abs(errors) < FAR)
+    return (before + after) / 2 + (after - before) * shares.clip(-0.4, 0.4)
 
 
 def _likely_noise(errors: Floats, variances: Floats) -> Floats:
