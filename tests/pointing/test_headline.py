@@ -45,7 +45,7 @@ def test_two_bright_days_teach_the_field_its_pointing(plant):
     trial.days(2)
     show(plant, trial)
     rms, covered, worsened = trial.rms(), trial.covered(), trial.most_worsened()
-    learned, unlearned = trial.days(1), Trial(mode="off", **PLANTS[plant] | {"heat": None}).days(1)
+    learned, unlearned = trial.days(1), Trial(mode="off", **PLANTS[plant] | {"heat": None}).days(3)
     print(f"{learned}; without learning {unlearned}")
     assert rms <= 0.06
     assert covered >= 0.9
