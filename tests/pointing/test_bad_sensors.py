@@ -65,16 +65,17 @@ def test_a_loop_in_the_wrong_order_teaches_nothing(pairs):
     assert worsened(field) == 0
 
 
-@pytest.mark.parametrize("step_spread", [0.0, 0.08])
-@pytest.mark.parametrize("place", [0, 3])
-def test_sensors_swapped_between_loops_are_found_out(place, step_spread):
+# In step, the last sensors of two loops can only be found out by aiming by them, which may take a second day.
+@pytest.mark.parametrize(
+    ("place", "step_spread", "days"), [(0, 0.08, 1), (3, 0.08, 1), (0, 0.0, 1), (3, 0.0, 2)]
+)
+def test_sensors_swapped_between_loops_are_found_out(place, step_spread, days):
     field = ToyField(Toy(step_spread=step_spread))
     field.offsets[[place, place + 4]] = 0.05, -0.35
     field.spoil = swap((place, place + 4))
-    field.run_day(None)
-    found = {field.ids[place], field.ids[place + 4]} & set(field.learner.troubles)
-    # In step, a sensor is only found out by a change of aim, and one of the two sees no reason for any.
-    assert len(found) >= (2 if step_spread else 1)
+    for day in range(days):
+        field.run_day(None, later=day)
+    assert {field.ids[place], field.ids[place + 4]} <= set(field.learner.troubles)
     assert worsened(field) < 0.1
 
 
