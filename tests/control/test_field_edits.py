@@ -3,7 +3,7 @@
 import pytest
 
 from sunstep.control.controller import Controller
-from sunstep.control.events import Link, Telemetry
+from sunstep.control.events import Claim, Link, Telemetry
 from sunstep.errors import InputError
 from sunstep.physics.field_file import load_field
 from sunstep.physics.selection import check_names
@@ -81,6 +81,19 @@ def test_a_removed_sca_is_stowed_once_unless_it_is_locked_out():
     restart(run, scas=1)
     assert {each.sca for each in run.until(900)} == {"sca-0001"}
     assert "sca-0003" not in {each.sca for each in run.sent}
+
+
+@pytest.mark.parametrize("claimed", [False, True])
+def test_an_sca_given_to_another_subfield_is_stowed_unless_that_one_claims_it(claimed, tmp_path):
+    table = tmp_path / "scas.csv"
+    table.write_text("id,subfield\nsca-0001,north\nsca-0002,north\n")
+    run = Morning(field={"scas": table, "subfield": "north"})
+    run.until(10)
+    table.write_text("id,subfield\nsca-0001,north\nsca-0002,south\n")
+    restart(run, scas=table, subfield="north")
+    if claimed:
+        run.tell(Claim("south", run.START, ("sca-0002",)))
+    assert [each.mode for each in run.until(30) if each.sca == "sca-0002"] == ([] if claimed else ["stow"])
 
 
 def test_the_scas_of_a_removed_loop_are_not_stowed_through_its_dry_focus():

@@ -48,6 +48,7 @@ def test_scripted_faults_reach_the_service_at_their_times(broker, programs, clie
     (tmp_path / "faults.toml").write_text(
         """
         start_angle = 58
+        drive = {preset = "ideal"}
         fault = [
             {kind = "drive_fault", at = 30, sca = "sca-0002"},
             {kind = "no_flow", at = 60, seconds = 30, loop = 2},

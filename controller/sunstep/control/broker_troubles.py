@@ -5,8 +5,6 @@ from sunstep.control.drive.drive import Surroundings
 from sunstep.control.events import BrokerHealth
 from sunstep.control.failover import Failover, Role
 
-_ONLY_FOR_A_PAIR = ("handover", "retain")
-
 
 class BrokerTroubles:
     def __init__(self, around: Surroundings) -> None:
@@ -22,10 +20,9 @@ class BrokerTroubles:
         self._around.setpoints_doubted = "setpoint" in self._troubles
 
     def review(self, failover: Failover, alarms: Alarms, now: float) -> None:
+        # A controller that is alone does well on a broker that retains nothing.
         troubles = {
-            topic: text
-            for topic, text in self._troubles.items()
-            if failover.peers or topic not in _ONLY_FOR_A_PAIR
+            topic: text for topic, text in self._troubles.items() if failover.peers or topic != "retain"
         }
         if failover.claim_is_dropped(now):
             active = failover.role is Role.ACTIVE

@@ -30,9 +30,7 @@ class Roster:
         self.by_id: dict[str, ScaState] = {}
         self.by_loop: dict[str, list[ScaState]] = {}
         self._removed: dict[str, float] = {}  # with the time at which a silent one is given up
-        self._not_ours = {sca.id for sca in field.others} | {
-            id for id, each in stored.items() if each.retired
-        }
+        self._retired = {id for id, each in stored.items() if each.retired}
         waiting, new = not_live(config, field), ScaMemory()
         for spec in field.scas:
             self._add(spec, "not_live" if spec.id in waiting else "live", stored.get(spec.id, new), now)
@@ -48,10 +46,10 @@ class Roster:
         return sca
 
     def add_removed(self, records: Mapping[str, ScaMemory], now: float) -> list[ScaState]:
-        """Those that we, or another controller, drove and that the table lacks. None may be left in focus."""
+        """Those that we, or another controller, drove and that our field now lacks. None may be left in focus."""
         added = []
         for id, memory in records.items() if not self._config.control.shadow else ():
-            if id not in self.by_id and id not in self._not_ours and not memory.retired and is_name(id):
+            if id not in self.by_id and id not in self._retired and not memory.retired and is_name(id):
                 like = self._field.scas[0]
                 stow = self._config.field.stow_angle if memory.stow_angle is None else memory.stow_angle
                 low, high = min(like.min_angle, stow), max(like.max_angle, stow)

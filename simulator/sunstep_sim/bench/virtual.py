@@ -19,10 +19,11 @@ from sunstep.forecast.series import DniSeries
 from sunstep.physics.field_file import load_field
 from sunstep.times import DAY, HOUR, MINUTE
 from sunstep_sim.days import BROKEN_DAYS, GRAZ, forecast_of
+from sunstep_sim.plant.drive_model import IDEAL
 from sunstep_sim.plant.feed import synthetic_forecast
 from sunstep_sim.plant.plant import Outcome, total
 from sunstep_sim.plant.sky import SAMPLE_SECONDS, Meter, Sky
-from sunstep_sim.replay import Replay, unhurried
+from sunstep_sim.replay import UNHURRIED, Replay, unhurried
 
 SUMMER_DAY = int(datetime(2017, 6, 21, tzinfo=UTC).timestamp() // DAY)
 RIPPLE_HOURS = (8, 12)  # solar time
@@ -78,11 +79,18 @@ def footprints(scas: int, days: int) -> Iterator[Footprint]:
 
 
 def clear_morning(scas: int, max_running: int | None) -> Morning:
-    """Like SCAs from their night stow to solar noon. Like ones all move at once, which is the worst case."""
+    """Like SCAs from their night stow to solar noon. With ideal drives they all move at once, which is the worst case."""
     config = _CONFIG.changed(field={"scas": scas, "max_running": max_running})
     sky = Sky(config, None)
     midnight = sky.sun.day_start(SUMMER_DAY)
-    run = Replay(config, load_field(config), sky, (), midnight + 2 * HOUR)
+    run = Replay(
+        config,
+        load_field(config),
+        sky,
+        (),
+        midnight + 2 * HOUR,
+        UNHURRIED.model_copy(update={"drive": IDEAL}),
+    )
     setpoints = run.run_until(midnight + RIPPLE_HOURS[1] * HOUR)
     actuators = run.plant.actuators.values()
 
