@@ -31,7 +31,8 @@ class Failover:
 
     A controller that loses the broker is no longer active, and listens before it acts again. None becomes active
     until its own claim has come back from the broker. That shows that a rival would hear it, and that the
-    handovers which the broker had retained have all arrived.
+    handovers which the broker had retained have all arrived. A standby listens again before it acts, because the
+    service reconnects when it stops standing by.
     """
 
     def __init__(
@@ -53,7 +54,8 @@ class Failover:
         self._patience = MISSED_CLAIMS * claim_seconds
         self._active_since: float | None = None
         self._claimed_at = self._listening_since = math.inf
-        self._echoed_at = -math.inf
+        self._connected_since = math.inf  # without a break in which holds may have been missed
+        self._echoed_at, self._had_peer_at_echo = -math.inf, False
         self._revisions = (0.0, 0.0)  # of our holds, at the last two claims
         self._heard_revision: float | None = None  # the highest in a handover on this connection
         self._owed_revision = 0.0  # that the last active peer has published
@@ -66,6 +68,7 @@ class Failover:
         if self.role is not Role.STANDBY:
             self.role, self._active_since = Role.LISTENING, None
         self._listening_since, self._echoed_at, self._has_live_memory = now, -math.inf, False
+        self._connected_since = min(self._connected_since, now)
         self.peers = {name: peer._replace(heard_at=now) for name, peer in self.peers.items()}
         self.wake = now + (self._patience if self.role is Role.STANDBY else self._listen_seconds)
 
@@ -74,20 +77,21 @@ class Failover:
         self.wake += seconds
         self._claimed_at += seconds
         self._listening_since += seconds
+        self._connected_since += seconds
         self._echoed_at += seconds
         self.peers = {
             name: peer._replace(heard_at=peer.heard_at + seconds) for name, peer in self.peers.items()
         }
 
     def lose_broker(self) -> None:
-        self._heard_revision = None
+        self._heard_revision, self._connected_since = None, math.inf
         if self.role is Role.ACTIVE:
             self.role, self._active_since = Role.LISTENING, None
 
     def hear(self, claim: Claim, now: float) -> bool:
         """Take a claim, and say whether it is a newcomer's, which needs an answer."""
         if claim.instance == self.instance:
-            self._echoed_at = now
+            self._echoed_at, self._had_peer_at_echo = now, bool(self.peers)
             return False
         if self.role is Role.SHADOW or self._owned.isdisjoint(claim.scas):
             return False
@@ -97,8 +101,18 @@ class Failover:
         if role is Role.ACTIVE:
             self._owed_revision = math.inf if claim.holds_revision is None else claim.holds_revision
         if self._yields_to(claim, role, now):
-            self.role, self._active_since, self.wake = Role.STANDBY, None, now + self._patience
+            self._stand_by(now)
         return self.role is Role.ACTIVE and role is Role.LISTENING
+
+    def hear_of_rival(self, handover: Handover, now: float) -> None:
+        """With our claims dropped, a handover may be the only sign that another controller has taken the field."""
+        if handover.active and not handover.retained and handover.instance != self.instance:
+            self.had_peer = True
+            if self.role is Role.ACTIVE and now - self._echoed_at > self._patience:
+                self._stand_by(now)
+
+    def _stand_by(self, now: float) -> None:
+        self.role, self._active_since, self.wake = Role.STANDBY, None, now + self._patience
 
     def _yields_to(self, claim: Claim, role: Role, now: float) -> bool:
         if claim.active_since is None:
@@ -124,17 +138,23 @@ class Failover:
     def review(self, now: float) -> bool:
         """Returns whether we have just become active without knowing the holds."""
         if self.role is Role.ACTIVE and now - self._claimed_at >= self._patience:
+            self._connected_since = now
             self.listen(now)  # we have stalled for so long that a standby may have taken over
+        if self.role is Role.ACTIVE and self._had_peer_at_echo and self.claim_is_dropped(now):
+            self._stand_by(now)  # the standby no longer hears us, and is about to take over
         self.peers = {name: peer for name, peer in self.peers.items() if now - peer.heard_at < self._patience}
         if self.role is Role.ACTIVE:
             self.had_peer = bool(self.peers)
         if now < self.wake:
             return False
         blind = not self.knows_holds
-        if now - self._echoed_at > self._patience or (blind and now < self._listening_since + self._patience):
+        if now - self._echoed_at > self._patience or (blind and now < self._connected_since + self._patience):
             if self.claim_is_dropped(now):
                 self.role = Role.STANDBY
             self.wake = now + LISTEN_SECONDS
+            return False
+        if self.role is Role.STANDBY:
+            self.role, self.wake = Role.LISTENING, now + LISTEN_SECONDS
             return False
         self.role, self._active_since, self.wake, self._claimed_at = Role.ACTIVE, now, math.inf, now
         self.had_peer, self._owed_revision = bool(self.peers), 0.0

@@ -6,11 +6,12 @@ from dataclasses import replace
 
 from sunstep.config.model import Safety
 from sunstep.control.alarms import Alarms
-from sunstep.control.events import Interlock, Weather
+from sunstep.control.events import CLOCK_SKEW, Interlock, Weather
 from sunstep.control.memory import HazardMemory
 from sunstep.control.modes import Cause
 from sunstep.control.senders import InputName, Sender
 from sunstep.physics.field import loop_key
+from sunstep.physics.selection import declared_loops
 
 RELEASE_SHARE = 0.8  # of the stow speed, when no release speed is set
 MOST_SOURCES = 64  # named senders, beyond four for each loop; the hazards of any more count as unnamed
@@ -54,9 +55,7 @@ class Hazards:
         self._carry_over_renamed(memory, now)
         for name in settings.masts:
             self._sender("weather", None, name, self._awaited_since).declared = True
-        listed = settings.interlock_loops
-        keys = {loop_key(str(loop)) for loop in (loops if listed == "all" else listed)}
-        self._declared_loops = dict.fromkeys(loop for loop in loops if loop_key(loop) in keys)
+        self._declared_loops = dict.fromkeys(declared_loops(settings, loops))
 
     def _carry_over_renamed(self, memory: HazardMemory, now: float) -> None:
         """An edit of the table may have changed how a loop is spelled."""
@@ -117,7 +116,8 @@ class Hazards:
         for cause, tripped in flags:
             if tripped:
                 sender.trip(cause)
-        if was_clear and sender.hazards:
+        # An old trip that the broker has retained comes again with each connection, and is no new one.
+        if was_clear and sender.hazards and now - reading.time <= self._timeouts["interlock"]:
             self._count_trip(sender, now)
         if before != self._state(sender, now):
             self.wake = now
@@ -158,6 +158,8 @@ class Hazards:
     def follow(self, theirs: HazardMemory, current: bool, now: float) -> None:
         """Take in what another controller knows. It is `current` if that one is active and has just sent it."""
         known = {(each.input, each.loop, each.source): each for each in theirs.senders}
+        if theirs.awaited_since and theirs.awaited_since <= now + CLOCK_SKEW:
+            self._awaited_since = max(self._awaited_since, min(theirs.awaited_since, now))
         if theirs.times_forgotten > self._times_forgotten:
             self._times_forgotten = theirs.times_forgotten
             self._drop_silent(lambda sender: (sender.input, sender.loop, sender.source) not in known, now)
@@ -167,7 +169,7 @@ class Hazards:
                 if outdated or each.any_source or not (each.loop is None or each.loop in self._loops):
                     continue
                 self._senders[key] = Sender.restored(replace(each, hazards=()), now)
-            self._senders[key].follow(each, current)
+            self._senders[key].follow(each, current, now)
         self.wake = now
 
     def shift(self, seconds: float) -> None:

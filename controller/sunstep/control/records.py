@@ -43,7 +43,9 @@ class Records:
 
     def __post_init__(self) -> None:
         self._by_id = {sca.spec.id: sca for sca in self.scas}
-        self._first_of_loop = {sca.spec.loop: sca for sca in reversed(self.scas)}
+        self._first_of_loop = {
+            sca.spec.loop: sca for sca in reversed(self.scas)
+        }  # of those known at the start
         self._pressing: dict[ScaState, None] = {}
         self._waiting = {sca: None for sca in self.scas if self._is_outdated(sca)}
         self._unshared: dict[int, None] = {}  # parts
@@ -187,7 +189,7 @@ class Records:
         return self.scas[part * SCAS_PER_PART : (part + 1) * SCAS_PER_PART]
 
     def _leads_a_record(self, sca: ScaState) -> bool:
-        return sca.spec.loop in self.pointing and self._first_of_loop[sca.spec.loop] is sca
+        return sca.spec.loop in self.pointing and self._first_of_loop.get(sca.spec.loop) is sca
 
     def _part(self, part: int) -> Memory:
         scas = self._scas_in(part)
@@ -195,6 +197,7 @@ class Records:
 
     def follow(self, handover: Handover, now: float) -> bool:
         """Take in another controller's memory, or our own from before a restart. Returns whether holds changed."""
+        self.failover.hear_of_rival(handover, now)
         memory, active = handover.memory, self.failover.role is Role.ACTIVE
         before = self.holds.memory
         if memory.holds:

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Literal
 
+from sunstep.control.events import CLOCK_SKEW
 from sunstep.control.memory import SenderMemory
 from sunstep.control.modes import Cause
 
@@ -68,8 +69,12 @@ class Sender:
         if cause in self.hazards and self.stamp > self.trip_stamp:
             self.hazards[cause] = min(self.hazards[cause], lapses_at)
 
-    def follow(self, theirs: SenderMemory, current: bool) -> None:
+    def follow(self, theirs: SenderMemory, current: bool, now: float) -> None:
         """Take on the hazards that another controller knows. Its word alone ends those that it alone heard."""
+        if (
+            not self.heard and theirs.heard_at <= now + CLOCK_SKEW
+        ):  # it is still awaited, but is not yet stale
+            self.heard_at = max(self.heard_at, min(theirs.heard_at, now))
         for cause in theirs.hazards:
             if cause not in self.hazards:
                 self.hazards[cause] = math.inf

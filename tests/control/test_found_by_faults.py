@@ -1,0 +1,138 @@
+"""Cases in which several things go wrong at once, each reduced to its least."""
+
+from dataclasses import replace
+
+import pytest
+
+from control.test_failover import Pair
+from sunstep.control.actions import Setpoint
+from sunstep.control.events import Claim, Handover, Interlock, Link, Telemetry, Tick
+from sunstep.control.failover import Role
+from world import Morning
+
+NO_FLOW = {"kind": "no_flow", "at": 0}
+STOWING_WEST = {"scas": 1, "stow_angle": 200.0}  # the sun, near 55°, lies between the near side and the stow
+
+
+def restarted_in_a_trip(stored_angle, true_angle):
+    before = Morning(field=STOWING_WEST)
+    before.until(20)
+    memory = before.memory.copy()
+    record = memory.scas["sca-0001"]
+    memory.scas["sca-0001"] = replace(record, drive=replace(record.drive, angle=stored_angle))
+    scenario = {"start_angle": true_angle}
+    silent = {"kind": "silent", "sca": "sca-0001", "at": 0, "seconds": 10}
+    return Morning(NO_FLOW, silent, memory=memory, start=before.now, field=STOWING_WEST, scenario=scenario)
+
+
+@pytest.mark.parametrize("true_angle", [44.0, 200.0], ids=["it took its defocus", "it has stowed itself"])
+def test_a_defocus_given_blind_takes_no_sca_through_its_dry_focus(true_angle):
+    run = restarted_in_a_trip(stored_angle=55.0, true_angle=true_angle)
+    assert {each.mode for each in run.until(5)} == {"defocus"}
+    for second in range(5, 900, 5):
+        run.until(second)
+        assert abs(run.error()) > 9
+
+
+def test_a_drives_own_seq_reservation_is_handed_over_before_a_safety_move_uses_it():
+    run = Morning(field={"scas": 1})
+    run.until(20)
+    ahead = int(run.now) + 1_000_000
+    run.controller.handle(Telemetry("sca-0001", run.now, run.angle(), ahead), run.now)
+    run.controller.handle(Interlock(run.now, False, False), run.now)
+    actions = run.controller.handle(Tick(), run.now)
+    [handover, setpoint] = [each for each in actions if isinstance(each, Handover | Setpoint) and each.urgent]
+    assert ahead < setpoint.seq <= handover.memory.scas["sca-0001"].seq_reserved
+
+
+def test_a_far_higher_seq_that_a_drive_truly_holds_outlasts_a_restart():
+    run = Morning(field={"scas": 1}, scenario={"start_angle": 50.0})
+    run.plant.actuators["sca-0001"].seq = 4_000_000_000
+    last = run.until(400)[-1]
+    after = Morning(NO_FLOW, memory=run.memory, start=run.now, field={"scas": 1})
+    assert after.until(5)[0].seq > last.seq > 4_000_000_000
+
+
+def test_an_old_trip_that_comes_again_with_each_connection_does_not_latch():
+    run = Morning()
+    for second in range(30, 200, 30):
+        run.until(second)
+        run.offer(Interlock(run.START - 600, False, False))
+    run.until(400)
+    assert run.modes() == ["track"]
+
+
+@pytest.fixture
+def pair():
+    pair = Pair()
+    pair.boot("a")
+    pair.until(10)
+    pair.boot("b")
+    pair.until(30)
+    return pair
+
+
+def drop_claims_of(pair, name):
+    """As a broker's ACL would, both ways."""
+    instance, tell = pair.online[name].failover.instance, pair.tell
+
+    def filtered(to, event):
+        if not (isinstance(event, Claim) and (to == name or event.instance == instance)):
+            tell(to, event)
+
+    pair.tell = filtered
+
+
+def test_an_active_controller_whose_claims_are_dropped_leaves_the_field_to_its_standby(pair):
+    drop_claims_of(pair, "a")
+    pair.until(45)
+    assert {name for name, *_ in pair.until(600)} == {"b"}
+
+
+def test_a_controller_whose_claims_are_dropped_yields_to_one_that_starts_later():
+    pair = Pair()
+    pair.boot("a")
+    pair.until(10)
+    drop_claims_of(pair, "a")
+    assert {name for name, *_ in pair.until(300)} == {"a"}
+    pair.boot("b")
+    pair.until(320)
+    assert {name for name, *_ in pair.until(900)} == {"b"}
+
+
+@pytest.mark.parametrize("knows_holds", [True, False])
+def test_a_standby_has_moved_its_topics_before_it_acts_and_loses_no_time_by_that(knows_holds):
+    pair = Pair()
+    pair.drop = () if knows_holds else Handover
+    pair.boot("a")
+    pair.until(10)
+    pair.boot("b")
+    pair.until(30)
+    del pair.online["a"]
+    failover, tenths = pair.online["b"].failover, 300
+    while failover.role is Role.STANDBY:
+        pair.until((tenths := tenths + 1) / 10)
+    assert failover.role is Role.LISTENING
+    pair.tell("b", Link(up=True))
+    pair.until(42)
+    assert failover.role is Role.ACTIVE
+
+
+def test_a_controller_that_was_down_for_long_does_not_stow_a_field_whose_mast_the_other_has_just_heard(pair):
+    del pair.online["b"]
+    pair.until(400.5)
+    del pair.online["a"]
+    pair.boot("b")
+    assert {mode for *_, mode in pair.until(700)} == {"track"}
+
+
+def test_a_standby_sends_nothing_to_a_removed_sca_that_the_other_has_seen_in_stow(pair):
+    pair.online.clear()
+    pair.field = replace(pair.field, scas=pair.field.scas[:1])
+    pair.boot("a")
+    pair.until(40)
+    pair.boot("b")
+    assert ("a", "sca-0002", "stow") in {(name, each.sca, each.mode) for name, each in pair.sent}
+    pair.until(600)
+    del pair.online["a"]
+    assert {sca for _, sca, _ in pair.until(900)} == {"sca-0001"}
