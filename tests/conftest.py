@@ -1,7 +1,11 @@
+import sys
+from types import SimpleNamespace
+
 import pytest
 from hypothesis import settings
 
 from rig import Broker, Programs
+from sunstep.cli.main import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -19,3 +23,17 @@ def broker(tmp_path):
     """A running Mosquitto on a free loopback port."""
     with Broker(tmp_path) as mosquitto:
         yield mosquitto.start()
+
+
+@pytest.fixture
+def sunstep(monkeypatch, capsys):
+    """Runs a `sunstep` command in this process, which saves the seconds that its imports take."""
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["sunstep", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        out, err = capsys.readouterr()
+        return SimpleNamespace(code=ended.value.code, out=out, err=err, text=" ".join((out + err).split()))
+
+    return run

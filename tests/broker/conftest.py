@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import sys
 from contextlib import ExitStack, asynccontextmanager
 from pathlib import Path
 from types import SimpleNamespace
@@ -10,7 +9,6 @@ from types import SimpleNamespace
 import pytest
 
 from rig import Broker, write_config
-from sunstep.cli.main import main
 from sunstep.cli.shell import load_plant
 from sunstep.control.events import BrokerHealth
 from sunstep.service.loop import ControlLoop
@@ -72,20 +70,6 @@ def until():
         return value
 
     return wait
-
-
-@pytest.fixture
-def sunstep(monkeypatch, capsys):
-    """Runs a command in this process."""
-
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["sunstep", *map(str, arguments)])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        out, err = capsys.readouterr()
-        return SimpleNamespace(code=ended.value.code, text=" ".join((out + err).split()))
-
-    return run
 
 
 @pytest.fixture

@@ -2,7 +2,6 @@
 
 import http.client
 import json
-import sys
 import threading
 from contextlib import ExitStack, contextmanager, suppress
 from types import SimpleNamespace
@@ -10,7 +9,6 @@ from types import SimpleNamespace
 import pytest
 
 from rig import Broker, Client, Programs, free_port, stamp, wait_for, write_config
-from sunstep.cli.main import main
 
 MARKUP = '<img src=x onerror="window.ran=1">[bold]E7[/bold]'
 TABLE = "id,loop\na1,<b>west</b>\na2,<b>west</b>\nb1,east\nb2,east\n"
@@ -99,17 +97,3 @@ def running(tmp_path_factory):
             client.expect("sca/b1/plan", seconds=120, reason="stowed: wind 27 m/s")
             client.expect("status", since=len(client.heard), alarm_count=2, scas_heard=4)
             yield site
-
-
-@pytest.fixture
-def sunstep(monkeypatch, capsys):
-    """Runs a `sunstep` command in this process, which saves the seconds that its imports take."""
-
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["sunstep", *map(str, arguments)])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        out, err = capsys.readouterr()
-        return SimpleNamespace(code=ended.value.code, out=out, err=err)
-
-    return run

@@ -7,6 +7,7 @@ from typing import Literal
 from sunstep.config.model import Safety
 from sunstep.control.actions import Setpoint
 from sunstep.control.drive.contact import Contact
+from sunstep.control.drive.landing import Landing
 from sunstep.control.drive.order import EXACT, MOST_MISS, Order
 from sunstep.control.drive.rest import Rest
 from sunstep.control.drive.states import CONDITIONS, LEFT_ALONE, PHASES, Condition, Happening, Phase
@@ -20,9 +21,6 @@ SETTLE_SECONDS = 10.0  # at one angle, before a drive that had no order is expec
 STEADY_SECONDS = 120.0  # a drive that slipped far must hold its angle this long to be taken back
 NEAR_STOW = 10.0  # degrees; a drive's own stow angle need not be ours
 WRONG_CLOCK_SECONDS = 10.0  # a drive whose clock is this far from ours may find our heartbeat stale
-PLAIN_MOVE = 4.0  # standard errors of the filtered angle
-STAYED = 0.4  # of a move; a drive that has made less has ignored it
-LEAST_MOVE = 0.1  # degrees; a shorter one may vanish in the steps of the encoder
 NEWS = 0.05  # degrees by which the filtered angle must change to be worth a review
 
 _REMEMBERED: dict[Condition, Literal["local", "self_stowed"]] = {
@@ -58,7 +56,7 @@ class Drive:
 
         self.supervised = False
         self._rest = Rest(0.0, 0.0, now)
-        self._landing_unmeasured = False
+        self._landing: Landing | None = None  # of the last tracking move, until it has been learned from
         self._moving = False
         self._contact = Contact(settings.telemetry_timeout_seconds, now)
         self._slips, self._stow_watch = Slips(), StowWatch(spec.stow_angle)
@@ -123,7 +121,7 @@ class Drive:
         learning = self.learning
         if self.on_tracking_move:
             return 0.0
-        if self._landing_unmeasured and self.order and self._has_stayed(self.order):
+        if self._landing and self._landing.looks_ignored:
             return math.inf  # more reports will show whether it has ignored its setpoint
         return 3 * math.sqrt(self._rest.variance(learning.noise**2)) + learning.traits.scatter
 
@@ -147,7 +145,7 @@ class Drive:
 
     def aim(self, target: float) -> float:
         """The setpoint that should bring the drive to `target`, or as near as its dead band allows."""
-        self._measure_landing()
+        self._learn_from_landing()
         here = target if self.angle is None else self.angle
         learning, spec = self.learning, self._spec
         if target == here or not (learning.overshoot or learning.least_order):
@@ -163,7 +161,7 @@ class Drive:
         if order and same_goal and self.phase is Phase.ORDERED:
             order.setpoint = setpoint
         else:
-            self._measure_landing()
+            self._learn_from_landing()
             origin = setpoint.angle if self.last_angle is None else self.last_angle
             learning, from_rest = self.learning, self.phase in _AT_REST
             self.order = order = Order(setpoint, origin, learning.overshoot, learning.speed, from_rest)
@@ -182,7 +180,7 @@ class Drive:
         """Expect nothing more of the drive, and send its last setpoint no more."""
         if self.order or self.phase in _AT_REST:
             self.last_angle = self._likely_angle() if self.angle is None else self.angle
-            self.order, self.ignored_order, self._landing_unmeasured = None, False, False
+            self.order, self.ignored_order, self._landing = None, False, None
             self._rest = Rest(self.last_angle or 0.0, self.learning.noise, self.heard_at or 0.0)
             self._happen(Happening.LOST_TRACK if self.angle is None else Happening.ORDER_DROPPED)
 
@@ -315,13 +313,14 @@ class Drive:
         self._rest = Rest(report.angle, self.learning.noise, now, order.landing, self.learning.landing_doubt)
         self._stow_watch.note_in_place(report.angle, now)
         self._moving = False
-        self._landing_unmeasured = order.from_rest and order.setpoint.mode == "track" and not order.late
+        telling = order.from_rest and order.setpoint.mode == "track" and not order.late
+        self._landing = Landing(order, self._rest) if telling else None
         self._happen(Happening.STOPPED)
         if order.has_ended_well(report.angle, self.learning.sure_speed, now):
             self._happen(Happening.MOVED_WELL)
         if speed := order.measured_speed():
             self.learning.note_speed(speed)
-        self._notice_ignored(order)
+        self._notice_ignored()
 
     def _read_at_rest(self, report: Telemetry, now: float) -> None:
         rest, learning = self._rest, self.learning
@@ -337,8 +336,7 @@ class Drive:
             self._add_to_rest(report.angle)
             rest.centre_if_due(learning.noise, now)
             self._stow_watch.note_in_place(rest.mean, now)
-            if self._landing_unmeasured and self.order:
-                self._notice_ignored(self.order)
+            self._notice_ignored()
             if self.condition is Condition.SLIPPING and now - rest.since >= STEADY_SECONDS:
                 self._slips = Slips()
                 self._happen(Happening.HELD_STEADY)
@@ -359,7 +357,7 @@ class Drive:
             learning.note_noise(degrees**2, calm=False)
         else:
             learning.limit_noise(self._rest.noise_before)
-        self.order, self._landing_unmeasured, self.ignored_order = None, False, False
+        self.order, self._landing, self.ignored_order = None, None, False
         self._rest = Rest(angle, learning.noise, now)
         self._stow_watch.note_in_place(angle, now)
         self._happen(Happening.RETURNED)
@@ -375,34 +373,12 @@ class Drive:
         self.withdraw()
         return True
 
-    def _notice_ignored(self, order: Order) -> None:
-        if not self._landing_unmeasured or not self._has_stayed(order):
-            return
-        unsure = PLAIN_MOVE * math.sqrt(self._rest.variance(self.learning.noise**2))
-        if abs(order.landing - self._rest.mean) > unsure + LEAST_MOVE:
-            self._note_ignored(order)
-            self._landing_unmeasured, self.ignored_order = False, True
+    def _notice_ignored(self) -> None:
+        if self._landing and self._landing.is_surely_ignored(self.learning.noise):
+            self._learn_from_landing()
+            self.ignored_order = True
 
-    def _has_stayed(self, order: Order) -> bool:
-        expected = order.landing - order.origin
-        return (self._rest.mean - order.origin) * expected < STAYED * expected**2
-
-    def _note_ignored(self, order: Order) -> None:
-        self.learning.note_ignored(min(order.distance, abs(order.setpoint.angle - self._rest.mean)))
-
-    def _measure_landing(self) -> None:
-        """As late as can be, when the whole rest has been averaged."""
-        order, rest, unmeasured = self.order, self._rest, self._landing_unmeasured
-        self._landing_unmeasured = False
-        if not (unmeasured and order):
-            return
-        variance = rest.variance(self.learning.noise_variance)
-        # A move that is small beside the noise cannot be told from one that was ignored.
-        plain = abs(order.landing - order.origin) > PLAIN_MOVE * math.sqrt(variance)
-        if plain and self._has_stayed(order):
-            self._note_ignored(order)
-        else:
-            beyond = (rest.mean - order.setpoint.angle) * math.copysign(
-                1, order.setpoint.angle - order.origin
-            )
-            self.learning.note_landing(order.distance if plain else None, beyond, variance)
+    def _learn_from_landing(self) -> None:
+        if self._landing:
+            self._landing.teach(self.learning)
+            self._landing = None
