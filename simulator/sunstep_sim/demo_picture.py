@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
-from sunstep.cli.picture import SUN
+from sunstep.cli.picture import BLUE, SUN
 from sunstep.times import HOUR, MINUTE, clock_time
 from sunstep_sim.days import CREDIT
 from sunstep_sim.demo import Demo
@@ -15,7 +15,7 @@ from sunstep_sim.trial import ALIGNED, FIELDS, MISALIGNED, WITH_LEARNING, WITHOU
 
 MOST_DRAWN = 8  # SCAs; more lines could not be told apart
 TICK_SECONDS = 4 * HOUR
-GREY, BLUE = "#8a8a8a", "#0b62b0"
+GREY = "#8a8a8a"
 _BAR_COLOURS = {WITHOUT_LEARNING: "#8db8de", WITH_LEARNING: BLUE}
 
 

@@ -49,7 +49,7 @@ def plan(
     import numpy as np
 
     from sunstep.arrays import Floats
-    from sunstep.cli.picture import Trace, draw_day
+    from sunstep.cli.picture import draw_day
     from sunstep.forecast.issues import ForecastIssues
     from sunstep.forecast.series import Forecast
     from sunstep.physics.sun import Sun, SunTrack
@@ -99,10 +99,7 @@ def plan(
         out.print(table)
         out.print(f"{chosen.id} on {named}: {len(move_times)} moves, {kwh:,.0f} kWh{kept}", soft_wrap=True)
     if plot:
-        daylight = track.times[track.elevation > 0]
-        span = (daylight[0], daylight[-1])
-        traces = {"plan": Trace(angles, move_times)}
-        draw_day(plot, f"{chosen.id} on {named}", zone, span, track, {"forecast": dni(track)}, traces)
+        draw_day(plot, f"{chosen.id} on {named}", zone, track, dni(track), angles, move_times)
 
 
 def _day(sun: "Sun", series: "DniSeries", date: datetime | None, path: Path) -> int:
