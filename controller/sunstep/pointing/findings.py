@@ -177,7 +177,7 @@ def _transits(span: Span, scene: Scene, sensors: dict[float, Readings], offsets:
     scas = span.layout.scas
     lengths = np.array([sca.collector.length for sca in scas])
     if len(sensors) < 2:
-        return lengths / USUAL_SPEED / scene.light[0, scene.steady].mean()
+        return lengths / USUAL_SPEED / float(scene.light[0, scene.steady].mean())
     rates = np.array([heating_rate(sca.collector) for sca in scas]) * net_light(span, scene, offsets)
     steady = scene.clock[scene.steady]
     means = [np.interp(steady, each.times, each.values).mean() for each in sensors.values()]
@@ -190,7 +190,9 @@ def _transits(span: Span, scene: Scene, sensors: dict[float, Readings], offsets:
         # Without sun the fluid cools along the loop, and only a DNI reading tells that from a reversed order.
         return Obstacle.OUT_OF_ORDER if scene.dni_known and rates.min() > 0 else Obstacle.NO_SUN
     transits: Floats = lengths * (means[-1] - means[0]) / (expected[-1] - expected[0])
-    return transits if TRANSITS[0] < transits.min() <= transits.max() < TRANSITS[1] else Obstacle.NO_SUN
+    if not TRANSITS[0] < transits.min() <= transits.max() < TRANSITS[1]:
+        return Obstacle.NO_SUN
+    return transits
 
 
 def _best_fit(span: Span, problem: Problem) -> Fit:

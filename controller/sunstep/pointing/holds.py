@@ -94,8 +94,8 @@ def _likely_times(before: Floats, after: Floats, errors: Floats, drifts: Floats)
     if len(errors) < 4:
         return (before + after) / 2
     errors = errors - np.median(errors)
-    shares = errors * drifts / (drifts**2 + 12 * MOVE_SCATTER**2) * (np.abs(errors) < FAR)
-    return (before + after) / 2 + (after - before) * shares.clip(-0.4, 0.4)
+    shares: Floats = errors * drifts / (drifts**2 + 12 * MOVE_SCATTER**2) * (np.abs(errors) < FAR)
+    return np.asarray(before + (after - before) * (0.5 + shares).clip(0.1, 0.9))
 
 
 def _likely_noise(errors: Floats, variances: Floats) -> Floats:

@@ -38,7 +38,7 @@ def misfits_of(
     if not effects.any():
         return effects
     usual = np.quantile(rough[rough > 0], 0.5, method="lower") if rough.any() else 0.0
-    out_of_time = np.sqrt(np.maximum(rough**2 - (ROUGHER * usual) ** 2, 0.0))
     # An SCA on a flat top of its curve has hardly any ripple of its own, so the loop's is the least measure.
     effects = np.maximum(effects, effects[effects > 0].mean())
-    return np.maximum(in_time / effects, out_of_time / effects - ROUGHNESS - ROUGHNESS_SHARE * largest_miss)
+    out_of_time: Floats = np.sqrt(np.maximum(rough**2 - (ROUGHER * usual) ** 2, 0.0)) / effects
+    return np.asarray(np.maximum(in_time / effects, out_of_time - ROUGHNESS - ROUGHNESS_SHARE * largest_miss))
