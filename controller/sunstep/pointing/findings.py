@@ -175,7 +175,7 @@ def _transits(span: Span, scene: Scene, sensors: dict[float, Readings], offsets:
     So the flow meter's gain and the kind of fluid do not matter.
     """
     scas = span.layout.scas
-    lengths = np.array([sca.collector.length for sca in scas])
+    lengths: Floats = np.array([sca.collector.length for sca in scas])
     if len(sensors) < 2:
         return lengths / USUAL_SPEED / float(scene.light[0, scene.steady].mean())
     rates = np.array([heating_rate(sca.collector) for sca in scas]) * net_light(span, scene, offsets)
