@@ -37,6 +37,7 @@ def test_a_site_alone_is_enough_and_paths_are_relative_to_the_file(tmp_path):
             "field.slew_rate is -1; it must be greater than 0 (degrees a second)",
         ),
         (SITE + "[field]\nslew_rat = 1", "field.slew_rat is not a known key; did you mean 'slew_rate'?"),
+        (SITE + "[field]\nshadow = true", "there is one of that name under [control]"),
         (SITE + "[contrl]", "did you mean 'control'?"),
         (SITE + '[field]\ncollector = "euro"', "field.collector is 'euro'; it must be 'eurotrough'"),
         (SITE + "[field.collector]\naperture = 5\nfocal = 1", "field.collector.focal_length is missing"),

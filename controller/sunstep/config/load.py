@@ -62,6 +62,8 @@ def validate(model: type[Model], keys: dict[str, Any], path: Path, place: str | 
 def _problem(model: type[BaseModel], error: ErrorDetails) -> str:
     names = [part for part in error["loc"] if isinstance(part, str) and not part.startswith("<")]
     key = _key(error["loc"])
+    if error["type"] == "extra_forbidden" and (homes := _sections_with(model, names)):
+        return f"{key} is not a known key, but there is one of that name under {' and '.join(homes)}"
     for name in names[:-1]:
         if name in model.model_fields:  # otherwise it is a table's own name
             model = next(models_in(model.model_fields[name].annotation), model)
@@ -76,6 +78,17 @@ def _problem(model: type[BaseModel], error: ErrorDetails) -> str:
     if isinstance(error["input"], dict) or "password" in names:
         return f"{key}: {rule}" if key else rule
     return f"{key} is {error['input']!r}; {rule}{'' if error['type'] == 'value_error' else meaning}"
+
+
+def _sections_with(model: type[BaseModel], names: list[str]) -> list[str]:
+    """The sections that have a key which was written under another, or above them all."""
+    if model is not Config or len(names) > 2:
+        return []
+    return [
+        f"[{section}]"
+        for section, field in model.model_fields.items()
+        if any(names[-1] in each.model_fields for each in models_in(field.annotation))
+    ]
 
 
 def _key(place: tuple[int | str, ...]) -> str:

@@ -5,6 +5,7 @@ would wait behind the polls there, and every device behind a dead one.
 """
 
 import asyncio
+import errno
 import heapq
 import math
 import os
@@ -258,10 +259,7 @@ class Link(asyncio.Protocol):
             async with asyncio.timeout(HUNG_AFTER * patience):
                 self._transport = await wire.open_line(self._line, lambda: self)
         except OSError as error:
-            code = error.errno or 0
-            self._fail_waiting(
-                f"cannot connect: {os.strerror(code) if code > 0 else str(error) or 'no answer'}"
-            )
+            self._fail_waiting(f"cannot connect: {_cause(error, self._line)}")
         self._connecting, self._connect_at = (
             None,
             time.monotonic() + RECONNECT_SECONDS * (not self._transport),
@@ -292,3 +290,10 @@ class Link(asyncio.Protocol):
         for queue in self._queues:
             while queue:
                 queue.popleft().end(NoAnswer(reason))
+
+
+def _cause(error: OSError, line: Line) -> str:
+    code = error.errno or 0
+    if line.serial and code in (errno.EAGAIN, errno.EBUSY):
+        return "the port is in use by another program, such as a running gateway"
+    return os.strerror(code) if code > 0 else str(error) or "no answer"

@@ -113,13 +113,13 @@ class LivePlant:
 
     def _advance(self, now: float) -> None:
         for report in self._plant.advance(now):
-            # Letters on one topic replace each other while they wait, so a slow broker gets the latest.
+            # Messages on one topic replace each other while they wait, so a slow broker gets the latest.
             key = (type(report).__name__, report.loop) if isinstance(report, Interlock | Fluid) else None
             self._outbox.put(
-                Priority.CONTROL, self._letter(report), key, first=isinstance(report, Weather | Interlock)
+                Priority.CONTROL, self._outgoing(report), key, first=isinstance(report, Weather | Interlock)
             )
 
-    def _letter(self, report: Report) -> Outgoing:
+    def _outgoing(self, report: Report) -> Outgoing:
         topics = self._topics
         match report:
             case Telemetry():
