@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from sunstep_sim.faults.timeline import Timeline
@@ -22,15 +23,20 @@ class Stream:
         self._on_the_way: deque[Packet] = deque()
         self._last_arrival = 0.0
         self.open = True
+        self.after_cut: Callable[[Packet], None] = lambda _: (
+            None
+        )  # takes what is sent once it is no longer open
 
     def send(self, packet: Packet) -> None:
         timeline = self._timeline
         lag = timeline.in_force and timeline.find("lag", self._computer)
-        if lag or self._on_the_way:
+        if not self.open:
+            self.after_cut(packet)
+        elif lag or self._on_the_way:
             self._on_the_way.append(packet)
             self._last_arrival = max(self._last_arrival, timeline.now + (lag.value if lag else 0.0))
             timeline.at(self._last_arrival, self._arrive)
-        elif self.open:
+        else:
             self._deliver(packet)
 
     def _arrive(self) -> None:
@@ -52,6 +58,7 @@ class Broker:
         self._retained: dict[str, Packet] = {}
         self.connections: dict[str, Connection] = {}  # by computer
         self.on_publish: Callable[[str, Packet], None] = lambda *_: None  # by a controller
+        self.on_held_up: Callable[[str, Packet], None] = lambda *_: None  # sent into an unnoticed outage
         self.on_connection: Callable[[str, bool], None] = lambda *_: None
 
     def connect(self, computer: str, receive: Callable[[Packet], None]) -> Connection:
@@ -71,6 +78,8 @@ class Broker:
     def cut(self, computer: str) -> None:
         if connection := self.connections.pop(computer, None):
             connection.up.open = connection.down.open = False
+            if self._timeline.find("outage"):
+                connection.up.after_cut = partial(self.on_held_up, computer)
             self.on_connection(computer, False)
 
     def publish(self, packet: Packet) -> None:

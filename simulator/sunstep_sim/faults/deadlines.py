@@ -75,10 +75,6 @@ class Deadlines:
         # Progress is judged span by span, and the fault may have begun late in the first.
         return 2 * (self._safety.setpoint_ttl_seconds + self.poll) + PROMPT
 
-    def left_alone(self, upset: Upset) -> float:
-        """Seconds until reports have shown that a drive is under local control, or is stowing itself."""
-        return PROMPT + (self.poll if upset.kind == "local" else CLEAR_MOVE / self._speed + 2 * self.poll)
-
     def ceiling(self, alarmed: bool) -> float:
         """Seconds that an SCA may collect more than its ceiling."""
         unalarmed = LEAVE_SECONDS + self.poll + PROMPT

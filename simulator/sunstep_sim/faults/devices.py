@@ -34,7 +34,7 @@ class Devices:
                 return self._reading(
                     self._topics.interlock, interlock_sender(report.loop), report, keys, where
                 )
-            case Weather():
+            case Weather() if report.source in (None, self._script.masts[0]):
                 return [packet for mast in self._script.masts for packet in self._weather(mast, report)]
         return []
 

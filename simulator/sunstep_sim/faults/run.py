@@ -90,6 +90,7 @@ class Run:
         self._storm_ends = [start - MINUTE for start, _ in script.calms]
         timeline.on_change = self._fault_changed
         broker.on_publish, broker.on_connection = self._from_controller, self._connection_changed
+        broker.on_held_up = self._held_up
         for command in script.commands:
             timeline.at(command.time, partial(self._from_device, self._devices.command(command)))
         self._publish_forecast()
@@ -144,9 +145,10 @@ class Run:
         self._note(
             "faults:", *(f"{each.kind}({each.subject or 'all'}, {each.value:.4g})" for each in in_force)
         )
+        if upset in in_force:
+            self._judge.fault_begun(upset)
         if upset.kind == "lost_retained" and upset in in_force:
             self._broker.lose_retained()
-            self._judge.knowledge.lose_retained()
         elif upset.kind == "lost_retained":
             self._publish_forecast()
         self._follow_faults()
@@ -193,16 +195,25 @@ class Run:
             heartbeat = Heartbeat(decode(HeartbeatMessage, payload).time)
             self._network.send(Heartbeat, lambda: self._plant.hear(heartbeat, self._timeline.now))
         elif sca := topics.sca_in(topic, "setpoint"):
-            computer, setpoint = self._computers[name], setpoint_of(decode(SetpointMessage, payload), sca)
-            stored = bool(computer.process and not computer.process.pipeline.writes.behind)
-            sent = judge.setpoint(name, setpoint, computer.lead, stored)
-            self._network.send(topic, partial(self._to_drive, sent))
+            self._pass_on(name, sca, packet, held_up=False)
         elif topic == topics.reply:
             judge.reply(name, decode(ReplyMessage, payload))
         elif topic.endswith("/status"):
             judge.status(name, payload)
         elif topic.endswith("/rejected"):
             judge.rejected(payload)
+
+    def _held_up(self, name: str, packet: Packet) -> None:
+        """Some setpoints that were sent into an outage reach their drives after it."""
+        if (sca := self._topics.sca_in(packet.topic, "setpoint")) and self._timeline.find("outage"):
+            self._note(name, "held up", packet.topic, packet.payload.decode())
+            self._pass_on(name, sca, packet, held_up=True)
+
+    def _pass_on(self, name: str, sca: str, packet: Packet, held_up: bool) -> None:
+        computer, setpoint = self._computers[name], setpoint_of(decode(SetpointMessage, packet.payload), sca)
+        stored = bool(computer.process and not computer.process.pipeline.writes.behind)
+        sent = self._judge.setpoint(name, setpoint, computer.lead, stored, held_up)
+        self._network.send(packet.topic, partial(self._to_drive, sent))
 
     def _to_drive(self, sent: Sent) -> None:
         setpoint = sent.setpoint

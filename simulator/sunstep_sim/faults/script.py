@@ -1,6 +1,7 @@
 """From a seed to one run: a site, a sky, and all that goes wrong."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from random import Random
 from typing import get_args
@@ -103,7 +104,7 @@ def write_script(seed: int, brisk: bool) -> Script:
         cloud[(starts >= first - MINUTE) & (starts <= last)] = 1.0
     sky = Sky(config, DniSeries(starts, starts + MINUTE, clear.minutes(day) * cloud))
     angle = field.scas[0].within_tracking(round(sky.sun.angle(start), 1)) if brisk else None
-    faults = [_fault(upset, start) for upset in storms.upsets if upset.kind in _OF_THE_PLANT]
+    faults = plant_faults(storms.upsets, start)
     return Script(
         config=config,
         field=field,
@@ -124,22 +125,22 @@ def write_script(seed: int, brisk: bool) -> Script:
     )
 
 
-def _fault(upset: Upset, start: float) -> Fault:
-    kind = upset.kind
-    return Fault.model_validate(
-        {
-            "kind": kind,
-            "at": upset.start - start,
-            "seconds": upset.end - upset.start,
-            "value": (upset.value or None)
-            if kind == "local"
-            else upset.value
-            if kind in VALUE_RANGES
-            else None,
-            "sca": upset.subject if kind in OF_DRIVES else None,
-            "loop": upset.subject if kind in LOOP_FAULTS else None,
-        }
-    )
+def plant_faults(upsets: Iterable[Upset], start: float) -> list[Fault]:
+    """Those of the upsets that the simulated plant acts out."""
+    return [
+        Fault.model_validate(
+            {
+                "kind": kind,
+                "at": begins - start,
+                "seconds": ends - begins,
+                "value": value if kind in VALUE_RANGES and (value or kind != "local") else None,
+                "sca": subject if kind in OF_DRIVES else None,
+                "loop": subject if kind in LOOP_FAULTS else None,
+            }
+        )
+        for kind, begins, ends, value, subject in upsets
+        if kind in _OF_THE_PLANT
+    ]
 
 
 def _clouds(dice: Random, minutes: int) -> Floats:

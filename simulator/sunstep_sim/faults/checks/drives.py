@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 from sunstep.control.actions import Setpoint
-from sunstep.control.drive.drive import NEAR_STOW
+from sunstep.control.drive.drive import NEAR_STOW, SETTLE_SECONDS
+from sunstep.control.events import Telemetry
 from sunstep_sim.faults.checks.holds import Holds
 from sunstep_sim.faults.checks.truth import HIDE_A_FACT, Truth, Violation
 from sunstep_sim.faults.deadlines import CLEAR_MOVE, PROMPT, STOPS
@@ -79,55 +81,58 @@ class DriveAlarms:
         )
 
 
+@dataclass
+class _Case:
+    upset: Upset
+    left_from: float  # degrees
+    reports: int = 0  # that show it plainly
+    shown: bool = False
+
+
 class LeftAlone:
-    """Once its reports have had the time to show it, and until it is handed back."""
+    """From when its reports have shown that a drive acts on its own, until it is handed back."""
 
     def __init__(self, truth: Truth, holds: Holds) -> None:
         self._truth, self._holds, self._deadlines = truth, holds, truth.script.deadlines
-        self._seen: set[Upset] = set()
-        self._cases: dict[str, tuple[Upset, bool]] = {}  # by SCA, with whether it has had the time to show
+        self._cases: dict[str, _Case] = {}  # by SCA
+
+    def begun(self, upset: Upset) -> None:
+        truth, id = self._truth, upset.subject or ""
+        if upset.kind in ("self_stow", "local") and id in truth.table:
+            far = abs(truth.angle(id) - truth.plant.actuators[id].sca.stow_angle) > NEAR_STOW
+            order = truth.ordered.get(id)
+            if upset.kind == "local" or (far and not (order and order[1] == "stow")):
+                self._cases[id] = _Case(upset, truth.angle(id))
 
     def released(self, ids: Iterable[str]) -> None:
         for id in ids:
-            if id in self._cases and self._cases[id][0].kind == "self_stow":
+            if id in self._cases and self._cases[id].upset.kind == "self_stow":
                 del self._cases[id]
 
-    def step(self) -> float:
-        """Returns when it must next be called."""
-        truth, wake = self._truth, math.inf
-        for upset in truth.timeline.in_force:
-            if upset.kind in ("self_stow", "local") and upset not in self._seen:
-                self._seen.add(upset)
-                id = upset.subject or ""
-                far = abs(truth.angle(id) - truth.plant.actuators[id].sca.stow_angle) > NEAR_STOW
-                ordered_there = (truth.ordered.get(id) or (0.0, "stow"))[1] == "stow"
-                if id in truth.table and (upset.kind == "local" or (far and not ordered_there)):
-                    self._cases[id] = (upset, False)
-        for id, (upset, shown) in list(self._cases.items()):
-            now, due = truth.timeline.now, upset.start + self._deadlines.left_alone(upset)
-            if upset.kind == "local" and now >= upset.end:
+    def delivered(self, report: Telemetry) -> None:
+        id, truth = report.sca, self._truth
+        if (case := self._cases.get(id)) is None or case.shown or report.time < case.upset.start:
+            return
+        # A drive that was already on its way toward stow shows nothing until it has passed its setpoint.
+        stow, order = truth.plant.actuators[id].sca.stow_angle, truth.ordered.get(id)
+        expected = min(abs(angle - stow) for angle in (case.left_from, order[0] if order else case.left_from))
+        case.reports += expected - abs(report.angle - stow) > CLEAR_MOVE
+        if report.local or (case.upset.kind == "self_stow" and case.reports >= (1 if report.moving else 2)):
+            settled = case.upset.start - 2 * self._deadlines.poll - SETTLE_SECONDS
+            if truth.is_quiet(id, settled, but=case.upset) and not self._holds.was_locked_out(id, settled):
+                case.shown = True
+                truth.counts["drives left alone"] += 1
+            else:
                 del self._cases[id]
-            elif not shown and now < due:
-                wake = min(wake, due)
-            elif not shown:
-                settled = upset.start - self._deadlines.left_alone(upset)
-                if truth.is_quiet(id, settled, but=upset) and not self._holds.was_locked_out(id, settled):
-                    self._cases[id] = (upset, True)
-                    truth.counts["alone deadlines"] += 1
-                else:
-                    del self._cases[id]
-        return wake
 
     def sent(self, setpoint: Setpoint) -> None:
-        if (case := self._cases.get(setpoint.sca)) is None:
+        if (case := self._cases.get(id := setpoint.sca)) is None:
             return
-        (upset, shown), timeline = case, self._truth.timeline
-        if not shown:
-            if upset.kind == "self_stow":  # it has taken an order that was decided before anyone could know
-                del self._cases[setpoint.sca]
+        upset, timeline = case.upset, self._truth.timeline
+        if not case.shown:
+            if upset.kind == "self_stow":  # this order was decided before anyone could know
+                del self._cases[id]
         elif timeline.now < upset.end if upset.kind == "local" else setpoint.mode != "stow":
-            others = [
-                each for each in timeline.since(upset.start, OF_DRIVES, setpoint.sca) if each is not upset
-            ]
+            others = [each for each in timeline.since(upset.start, OF_DRIVES, id) if each is not upset]
             if not (others or timeline.since(upset.start, HIDE_A_FACT)):
-                raise Violation("alone", f"{setpoint.sca} got a {setpoint.mode} setpoint during {upset.kind}")
+                raise Violation("alone", f"{id} got a {setpoint.mode} setpoint during {upset.kind}")

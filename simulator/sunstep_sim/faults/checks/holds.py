@@ -11,6 +11,7 @@ from sunstep_sim.faults.checks.knowledge import Facts
 from sunstep_sim.faults.checks.truth import HIDE_A_FACT, Truth, Violation
 
 _KINDS = {"lockout": "lock", "unlock": "lock", "band": "band"}  # all others are of the kind "hold"
+_HIDE_A_TRIP = (*HIDE_A_FACT, "sender_clock")
 
 
 class Promise(NamedTuple):
@@ -100,6 +101,8 @@ class Latches:
         if (reading.flow_ok and not reading.over_temperature) or loop not in self._refocused:
             return
         self._refocused.remove(loop)
+        if now - reading.time > self._safety.interlock_timeout_seconds:
+            return  # a late copy of a trip that is over
         recent = [time for time in self._trips[loop] if now - time < self._safety.trip_window_seconds]
         self._trips[loop] = trips = [*recent, now]
         if len(trips) == self._safety.trip_limit:
@@ -112,5 +115,5 @@ class Latches:
         loops = (None, self._truth.loop_of(setpoint.sca))
         self._refocused.update(loops)
         for loop in loops:
-            if loop in self._latched and not self._truth.timeline.since(self._latched[loop], HIDE_A_FACT):
+            if loop in self._latched and not self._truth.timeline.since(self._latched[loop], _HIDE_A_TRIP):
                 raise Violation("latch", f"{setpoint.sca} was sent to track after repeated trips")

@@ -17,6 +17,7 @@ from sunstep_sim.faults.checks.orders import Orders, Sent
 from sunstep_sim.faults.checks.power import Ceiling, Running
 from sunstep_sim.faults.checks.truth import Truth, Violation
 from sunstep_sim.faults.deadlines import PROMPT
+from sunstep_sim.faults.timeline import Upset
 
 CHECKS = (
     *("limits", "dwell", "stow", "stale", "budget", "seq", "hold", "resume"),
@@ -29,7 +30,7 @@ class Judge:
 
     def __init__(self, truth: Truth) -> None:
         self._truth, self._timeline = truth, truth.timeline
-        self.knowledge = Knowledge(truth.script.computers)
+        self._knowledge = Knowledge(truth.script.computers)
         self._charge, self._orders = Charge(truth), Orders(truth)
         self._holds, self._latches = Holds(truth), Latches(truth)
         self._hazards, self._calms = Hazards(truth, self._holds), Calms(truth, self._orders)
@@ -42,13 +43,13 @@ class Judge:
             self._calms,
             self._charge,
             self._drives,
-            self._alone,
             self._ceiling,
         )
         self._alarms: dict[str, dict[tuple[str, str | None], str]] = {}  # each computer's, with their times
         self._beside_a_peer: set[str] = (
             set()
         )  # the computers that have heard the other since they took charge
+        self._took_over_from_a_peer = False
         self.wake = math.inf
 
     def step(self) -> None:
@@ -65,19 +66,25 @@ class Judge:
 
     # What happens on the computers and at the broker.
 
+    def fault_begun(self, upset: Upset) -> None:
+        self._alone.begun(upset)
+        if upset.kind == "lost_retained":
+            self._knowledge.lose_retained()
+
     def connection(self, computer: str, up: bool) -> None:
         self._charge.connection(computer, up)
         self._alarms.pop(computer, None)
 
     def storing(self, computer: str) -> Callable[[], None]:
-        return self.knowledge.storing(computer)
+        return self._knowledge.storing(computer)
 
     def stopped(self, computer: str) -> None:
-        self.knowledge.stopped(computer)
+        self._knowledge.stopped(computer)
 
     def received(self, computer: str, packet: Packet) -> None:
         match meaning := packet.meaning:
             case Telemetry():
+                self._alone.delivered(meaning)
                 on_time = self._timeline.now - meaning.time < PROMPT / 2
                 if computer == self._truth.in_charge or meaning.fault or meaning.local:
                     self._hazards.delivered(meaning, on_time and not self._timeline.find("clock", computer))
@@ -96,7 +103,8 @@ class Judge:
 
     def _drove(self, computer: str) -> None:
         if self._truth.in_charge != computer:
-            self.knowledge.connected(computer)
+            self._knowledge.connected(computer)
+            self._took_over_from_a_peer = computer in self._beside_a_peer
             self._truth.alarms = set(self._alarms.get(computer, ()))
         self._charge.drove(computer)
 
@@ -107,20 +115,23 @@ class Judge:
         if computer in listeners:
             truth = self._truth
             settled = truth.in_charge == computer and self._timeline.now > truth.in_charge_since + PROMPT
-            self.knowledge.tell(computer, listeners if settled else (), retained=settled)
+            self._knowledge.tell(computer, listeners if settled else (), retained=settled)
             if len(listeners) > 1:
                 self._beside_a_peer.update(listeners)
             elif settled:
                 self._beside_a_peer.discard(computer)
 
-    def setpoint(self, computer: str, setpoint: Setpoint, lead: float, stored: bool) -> Sent:
-        self._drove(computer)
+    def setpoint(self, computer: str, setpoint: Setpoint, lead: float, stored: bool, held_up: bool) -> Sent:
+        if not held_up:
+            self._drove(computer)
         if sent := self._orders.first_copy(setpoint):
             return sent
-        fact = self.knowledge.new(computer, stored, self._listeners())
-        sent, known = Sent(setpoint, self._timeline.now, lead, fact), self.knowledge.known_to(computer)
+        fact = self._knowledge.new(computer, stored, self._listeners(), retained=not held_up)
+        sent, known = Sent(setpoint, self._timeline.now, lead, fact), self._knowledge.known_to(computer)
         self._orders.sent(sent, known)
-        self._holds.sent(setpoint, known, knows_of_a_peer=computer in self._beside_a_peer)
+        if held_up:  # its sender could not hear the plant
+            return sent
+        self._holds.sent(setpoint, known, self._took_over_from_a_peer)
         self._latches.sent(setpoint)
         self._crossings.sent(setpoint)
         self._alone.sent(setpoint)
@@ -130,7 +141,7 @@ class Judge:
         self._truth.counts["commands accepted" if reply.ok else "commands refused"] += 1
         if reply.ok:
             stored = reply.error is None
-            self._holds.confirmed(reply.id, self.knowledge.new(computer, stored, self._listeners()), stored)
+            self._holds.confirmed(reply.id, self._knowledge.new(computer, stored, self._listeners()), stored)
 
     def status(self, computer: str, payload: bytes) -> None:
         before, self._alarms[computer] = self._alarms.get(computer, {}), {}

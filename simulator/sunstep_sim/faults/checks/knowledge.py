@@ -15,10 +15,10 @@ class Knowledge:
         self._retained: Facts = 0
         self._facts = 0
 
-    def new(self, computer: str, stored: bool, listeners: Iterable[str]) -> Facts:
-        """Something that a controller has done, as it reaches the broker."""
+    def new(self, computer: str, stored: bool, listeners: Iterable[str], retained: bool = True) -> Facts:
+        """Something that a controller has done."""
         fact, self._facts = 1 << self._facts, self._facts + 1
-        self._retained |= fact
+        self._retained |= fact * retained
         self._disk[computer] |= fact * stored
         for each in (computer, *listeners):
             self._memory[each] |= fact
