@@ -29,7 +29,10 @@ class Devices:
             case Telemetry():
                 return self._telemetry(report)
             case Interlock():
-                keys = {"flow_ok": report.flow_ok, "over_temperature": report.over_temperature}
+                keys: dict[str, object] = {
+                    "flow_ok": report.flow_ok,
+                    "over_temperature": report.over_temperature,
+                }
                 where = {"loop": report.loop} if report.loop else {}
                 return self._reading(
                     self._topics.interlock, interlock_sender(report.loop), report, keys, where
