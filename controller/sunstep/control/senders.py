@@ -79,8 +79,9 @@ class Sender:
             if cause not in self.hazards:
                 self.hazards[cause] = math.inf
                 self.hearsay.add(cause)
-        if current:
+        if current or len(theirs.recent_trips) > len(self.recent_trips):
             self.recent_trips = list(theirs.recent_trips)
+        if current:
             for cause in self.hearsay.difference(theirs.hazards):
                 self.end(cause)
 

@@ -102,7 +102,7 @@ class Run:
         self._note("drives:", *(f"{id} {_habits(each)}" for id, each in script.scenario.drives.items()))
         try:
             with _logs_to(self._note):
-                timeline.at(script.start, self._follow_faults)
+                self._start()
                 while (now := min(self._wake(), self._judge.wake)) < script.end:
                     timeline.now = max(now, timeline.now)
                     self._settle()
@@ -117,6 +117,14 @@ class Run:
         self._counts.update(f"{upset.kind} faults" for upset in timeline.upsets)
         self._counts["hours"] += round((script.end - script.start) / HOUR)
         return None
+
+    def _start(self) -> None:
+        """The controller is connected in time for the plant's first reports."""
+        self._timeline.run_due()
+        self._follow_faults()
+        for computer in self._computers.values():
+            if computer.process:
+                computer.process.work()
 
     def _wake(self) -> float:
         wake = min(self._plant.wake, self._timeline.wake)

@@ -143,12 +143,9 @@ class Calms:
         truth, now = self._truth, self._truth.timeline.now
         if self._calms and self._calms[0][0] <= now:
             for id, actuator in truth.plant.actuators.items():
-                if (
-                    id not in self._resumed
-                    and actuator.goal
-                    and actuator.goal[1] == "track"
-                    and truth.in_focus(id)
-                ):
+                mode = actuator.goal and actuator.goal[1]
+                by_hand = mode == "manual" and actuator.goal is not truth.ordered.get(id)
+                if id not in self._resumed and (mode == "track" or by_hand) and truth.in_focus(id):
                     self._resumed.add(id)
             if now >= self._calms[0][1]:
                 start, end = self._calms.pop(0)
@@ -160,7 +157,8 @@ class Calms:
     def _judge_removed(self, start: float) -> None:
         truth = self._truth
         for id, actuator in truth.plant.actuators.items():
-            if id not in truth.table and start > self._script.edited_at:
+            by_hand = truth.timeline.since(self._script.edited_at, ("local",), id)
+            if id not in truth.table and start > self._script.edited_at and not by_hand:
                 truth.counts["removed deadlines"] += 1
                 if actuator.goal and abs(actuator.goal[0] - actuator.sca.stow_angle) > MOST_MISS:
                     raise Violation(
