@@ -143,7 +143,7 @@ class Report:
             "In each table the tuned trackers are fitted afterwards to those very days, until they keep what "
             "Sunstep kept. Sunstep has one setting for all days and sees only the past.",
             "MEC, or maximum energy collection, finds the moves that collect the most energy for their number. "
-            "The hindsight optimum is MEC on the true DNI. No controller can reach it.",
+            "The hindsight optimum is MEC on the true DNI. With ideal drives no controller can beat it.",
             "A move is a motor start for tracking; starts include the stows. They measure wear, not lifetime.",
             *self._notes,
         )
