@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -42,6 +43,8 @@ STEPS = (USUAL_STEP, 0.25)  # degrees; of the trackers that Sunstep is compared 
 MOST_SCORED = 48  # SCAs that learn ahead and are scored, so that a large field goes live soon
 SEED = 1  # with it, four SCAs lose on the scored day what a field of hundreds does
 SAMPLE_SECONDS = 5 * MINUTE  # between notes of what has been learned
+# Where there is one, the state is kept in memory. Syncing it to a disk at every move would take most of the run.
+MEMORY_FOLDER = "/dev/shm"
 
 
 @dataclass
@@ -103,7 +106,8 @@ class Demo:
         """
         day, scenario = self.days[-1], self.trial.scenario(MISALIGNED)
         plant = Plant(self.field.scas, day.weather.sky, day.weather.forecasts, scenario, day.start)
-        with TemporaryDirectory(prefix="sunstep-demo-") as folder:
+        parent = MEMORY_FOLDER if os.access(MEMORY_FOLDER, os.W_OK) else None
+        with TemporaryDirectory(prefix="sunstep-demo-", dir=parent) as folder:
             async with embedded_broker() as port:
                 config = self.config.changed(
                     mqtt={"port": port},
