@@ -14,6 +14,7 @@ from sunstep_sim.faults.checks.truth import IN_FOCUS, Truth, Violation
 
 # W/m² after angle, shading and end losses; below it, standing still may be the best plan.
 WORTH_TRACKING = 400.0
+LEAST_UNDER_CEILING = 0.1  # of the beam, that an SCA must catch to count as tracking
 _HIDE_A_MOVE = ("network", "silent", "full_disk", "lost_retained", "clock")
 
 
@@ -145,7 +146,7 @@ class Calms:
             for id, actuator in truth.plant.actuators.items():
                 mode = actuator.goal and actuator.goal[1]
                 by_hand = mode == "manual" and actuator.goal is not truth.ordered.get(id)
-                if id not in self._resumed and (mode == "track" or by_hand) and truth.in_focus(id):
+                if id not in self._resumed and (mode == "track" or by_hand) and self._collects(id):
                     self._resumed.add(id)
             if now >= self._calms[0][1]:
                 start, end = self._calms.pop(0)
@@ -153,6 +154,16 @@ class Calms:
                 self._judge_removed(start)
                 self._resumed = set()
         return self._calms[0][1] if self._calms else math.inf
+
+    def _collects(self, id: str) -> bool:
+        """Under a ceiling, the right place may be on the flank of the curve, more than 2° from the focus."""
+        truth = self._truth
+        if self._script.config.control.power_max is None:
+            return truth.in_focus(id)
+        error = truth.angle(id) - self._script.sky.sun.angle(truth.timeline.now)
+        return bool(
+            truth.plant.actuators[id].sca.curve(np.array(error)) >= LEAST_UNDER_CEILING
+        ) or truth.in_focus(id)
 
     def _judge_removed(self, start: float) -> None:
         truth = self._truth
