@@ -136,3 +136,73 @@ def test_a_standby_sends_nothing_to_a_removed_sca_that_the_other_has_seen_in_sto
     pair.until(600)
     del pair.online["a"]
     assert {sca for _, sca, _ in pair.until(900)} == {"sca-0001"}
+
+
+@pytest.mark.parametrize("reports_moving", [True, False])
+def test_a_polled_drive_that_stows_itself_just_before_a_report_is_left_alone(reports_moving):
+    drive = {"poll_seconds": 45.0, "reports_moving": reports_moving}
+    probe = Morning(field={"slew_rate": 1.0}, scenario={"drive": drive})
+    poll = 45 * (probe.START // 45 + 6) - probe.START
+    fault = {"kind": "self_stow", "sca": "sca-0001", "at": poll - 5}
+    run = Morning(fault, field={"slew_rate": 1.0}, scenario={"drive": drive})
+    run.until(poll - 5)
+    assert run.until(poll + 600) == []
+    assert run.angle() == -20
+
+
+def test_a_drive_that_crawls_on_an_order_from_before_a_restart_is_alarmed():
+    crawl = {"kind": "crawl", "sca": "sca-0001", "value": 0.01, "at": 0}
+    run = Morning(crawl, control={"max_moves_per_day": 0})
+    run.plant.advance(run.now)
+    run.plant.take(Setpoint("sca-0001", 1, 90.0, "track", run.now, run.now + 30), run.now)
+    run.until(75)
+    assert run.alarms() == {"drive"}
+
+
+def test_a_trip_that_only_the_standby_heard_counts_toward_the_latch():
+    pair = Pair(*({"kind": "no_flow", "at": at, "seconds": 5} for at in (100, 201, 300)))
+    pair.boot("a")
+    pair.until(10)
+    pair.boot("b")
+    pair.until(200)
+    del pair.online["a"]
+    pair.until(207)
+    pair.boot("a")
+    pair.until(290)
+    [active] = [name for name, each in pair.online.items() if each.acting]
+    assert active == "a"
+    pair.until(400)
+    assert pair.alarms("a") == {"trip_latched"}
+
+
+def test_a_polled_drive_that_is_already_slipping_at_a_start_is_alarmed():
+    drift = {"kind": "drift", "sca": "sca-0001", "value": 2.0, "at": 0}
+    run = Morning(drift, control={"max_moves_per_day": 0}, scenario={"drive": {"poll_seconds": 45.0}})
+    run.until(300)
+    assert run.alarms() == {"drive"}
+
+
+def test_a_drive_that_is_locked_out_in_mid_move_keeps_its_place_on_the_supply():
+    run = Morning(field={"scas": 2, "max_running": 1}, scenario={"start_angle": 20.0})
+    [first] = run.until(21)
+    run.command("lockout", scas=(first.sca,))
+    assert run.until(100) == []
+    assert len(run.until(200)) >= 1
+
+
+def test_a_crawl_is_not_learned_as_the_drives_speed():
+    crawl = {"kind": "crawl", "sca": "sca-0001", "value": 0.05, "at": 0, "seconds": 130}
+    slow = {"setpoint_ttl_seconds": 180.0}
+    run = Morning(crawl, field={"slew_rate": 1.0}, safety=slow, scenario={"start_angle": 48.0})
+    run.until(300)
+    assert run.drive().learning.speed > 0.2
+
+
+def test_a_silence_that_was_the_brokers_is_not_held_against_the_drives():
+    run = Morning({"kind": "silent", "sca": "sca-0001", "at": 10, "seconds": 200})
+    run.until(100)
+    assert run.alarms() == {"drive"}
+    run.tell(Link(up=False))
+    run.tell(Link(up=True))
+    assert run.until(150) == []
+    assert run.alarms() == set()

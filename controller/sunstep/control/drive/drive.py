@@ -8,10 +8,10 @@ from sunstep.config.model import Safety
 from sunstep.control.actions import Setpoint
 from sunstep.control.drive.contact import Contact
 from sunstep.control.drive.landing import Landing
-from sunstep.control.drive.order import EXACT, MOST_MISS, Order
+from sunstep.control.drive.order import EXACT, MOST_MISS, SLOWEST, Order
 from sunstep.control.drive.rest import Rest
 from sunstep.control.drive.states import CONDITIONS, LEFT_ALONE, PHASES, Condition, Happening, Phase
-from sunstep.control.drive.straying import Slips, StowWatch
+from sunstep.control.drive.straying import RunWatch, Slips, StowWatch
 from sunstep.control.drive.traits import Learning
 from sunstep.control.events import Telemetry
 from sunstep.control.memory import DriveMemory
@@ -62,6 +62,7 @@ class Drive:
         self._slips, self._stow_watch = Slips(), StowWatch(spec.stow_angle)
         self._left_at = math.inf  # the angle from which it stowed itself
         self._reviewed_angle = 0.0
+        self._run_watch = RunWatch()
         self.restore(memory)
 
     def restore(self, memory: DriveMemory) -> None:
@@ -179,6 +180,7 @@ class Drive:
     def withdraw(self) -> None:
         """Expect nothing more of the drive, and send its last setpoint no more."""
         if self.order or self.phase in _AT_REST:
+            self._moving |= self.under_order  # its motor runs on, until a report says otherwise
             self.last_angle = self._likely_angle() if self.angle is None else self.angle
             self.order, self.ignored_order, self._landing = None, False, None
             self._rest = Rest(self.last_angle or 0.0, self.learning.noise, self.heard_at or 0.0)
@@ -207,6 +209,8 @@ class Drive:
 
     def lose_track(self, now: float) -> None:
         """After an outage or a clock jump the drive may have made itself safe, so assume nothing."""
+        if self.condition is Condition.SILENT:  # the silence may have been ours, so its wait begins afresh
+            self._happen(Happening.HEARD)
         self._contact.restart(now)
         self._expect_nothing()
 
@@ -247,8 +251,10 @@ class Drive:
         if self.angle is None:
             self._rest = Rest(report.angle, self.learning.noise, now)
             self._stow_watch.note_in_place(report.angle, now)
+            self._run_watch.reset()
             self._happen(Happening.HEARD)
 
+        self._watch_run(report, now)
         if self.phase in _AT_REST:
             self._read_at_rest(report, now)
         elif self.order:
@@ -261,13 +267,22 @@ class Drive:
         moved = abs(angle - self._reviewed_angle) > NEWS and not self.on_tracking_move
         return changed or moved or self.ignored_order
 
+    def _watch_run(self, report: Telemetry, now: float) -> None:
+        learning, patience = self.learning, self._settings.setpoint_ttl_seconds
+        if not (report.moving and self.supervised and self.phase is Phase.SETTLING):
+            self._run_watch.reset()
+        elif self._run_watch.is_crawling(report.angle, learning.noise, learning.sure_speed, patience, now):
+            self._happen(Happening.TOO_SLOW)
+
     def _read_settling(self, report: Telemetry, now: float) -> None:
         fits = self._rest.fits(report.angle)
-        self._moving = not fits if report.moving is None else report.moving
-        if self._moving or not fits:
+        was_moving, self._moving = self._moving, not fits if report.moving is None else report.moving
+        if self._moving or (was_moving and not fits):
             self._rest = Rest(report.angle, self.learning.noise, now)
             return
-        if now > self._rest.since:
+        if not fits:  # with its motor off it must settle all the same, or a slip would never be judged
+            self._rest = Rest(report.angle, self.learning.noise, self._rest.since)
+        elif now > self._rest.since:
             square = self._rest.add(report.angle)
             if self.supervised:
                 self.learning.note_noise(square, self._around.calm)
@@ -318,7 +333,8 @@ class Drive:
         self._happen(Happening.STOPPED)
         if order.has_ended_well(report.angle, self.learning.sure_speed, now):
             self._happen(Happening.MOVED_WELL)
-        if speed := order.measured_speed():
+        # A crawl is a fault and no trait: planned at that speed, the SCA would never leave stow again.
+        if (speed := order.measured_speed()) and speed >= SLOWEST * self.learning.sure_speed:
             self.learning.note_speed(speed)
         self._notice_ignored()
 

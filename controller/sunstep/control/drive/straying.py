@@ -2,7 +2,7 @@
 
 import math
 
-from sunstep.control.drive.order import MOST_MISS, Order
+from sunstep.control.drive.order import MOST_MISS, SLOWEST, Order
 from sunstep.control.events import Telemetry
 from sunstep.times import MINUTE
 
@@ -30,6 +30,26 @@ class Slips:
         return abs(self._degrees) > MOST_SLIP + 3 * noise
 
 
+class RunWatch:
+    """The travel timeout for a motor that runs with no order of ours, as on one from before a restart."""
+
+    __slots__ = ("_from",)
+
+    def __init__(self) -> None:
+        self._from: tuple[float, float] | None = None  # a time and an angle
+
+    def reset(self) -> None:
+        self._from = None
+
+    def is_crawling(self, angle: float, noise: float, speed: float, patience: float, now: float) -> bool:
+        since, start = self._from = self._from or (now, angle)
+        made, needed = abs(angle - start), SLOWEST * speed * (now - since)
+        if now - since < patience or abs(made - needed) < 4 * noise:
+            return False
+        self._from = (now, angle)
+        return made < needed
+
+
 class StowWatch:
     __slots__ = ("_reports", "_since", "_stow_angle", "place")
 
@@ -55,6 +75,7 @@ class StowWatch:
             self.note_in_place(report.angle, now)
             return False
         at_stow = abs(report.angle - self._stow_angle) <= MOST_MISS
-        fast = at_stow or degrees >= STOWING_SPEED * speed * (now - self._since)
-        self._reports = self._reports + 1 if fast and degrees >= STOWING + 3 * noise else 0
-        return self._reports >= (1 if report.moving else 2)
+        # It may have set off only just before its first report, so the speed is judged by the last.
+        fast = report.moving or at_stow or degrees >= STOWING_SPEED * speed * (now - self._since)
+        self._reports = self._reports + 1 if degrees >= STOWING + 3 * noise else 0
+        return bool(fast) and self._reports >= (1 if report.moving else 2)
