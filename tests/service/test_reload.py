@@ -4,7 +4,7 @@ import asyncio
 import signal
 import socket
 
-from rig import wait_for, write_config
+from rig import stamp, wait_for, write_config
 from sunstep.service.mqtt import reporter
 from sunstep.service.reload import read_plant
 from sunstep.service.reload import serve as serve_here
@@ -42,6 +42,28 @@ def test_sighup_reloads_a_valid_config_without_a_move_and_otherwise_keeps_the_ol
     assert {each["angle"] for each in yard.on("sca/sca-0001/setpoint", since)} == {40}
     yard.wind = 16
     assert yard.setpoint(since, mode="stow")["angle"] == -20
+
+
+def test_a_gust_that_comes_in_the_middle_of_a_reload_stows_the_field(broker, yard, tmp_path, monkeypatch):
+    path, starts = write_config(tmp_path, broker.port), []
+
+    def between_two_services(config):
+        starts.append(config)
+        if len(starts) == 2:
+            yard.publish("weather", {"time": stamp(), "wind_speed": 30}).wait_for_publish()
+
+    monkeypatch.setattr("sunstep.service.run._warm_up", between_two_services)
+
+    async def run():
+        stop, reload = asyncio.Event(), asyncio.Event()
+        service = asyncio.create_task(serve_here(path, read_plant(path), stop, reload))
+        await asyncio.to_thread(yard.expect, "status", role="active")
+        reload.set()
+        await asyncio.to_thread(yard.setpoint, mode="stow")
+        stop.set()
+        await service
+
+    asyncio.run(run())
 
 
 def test_control_goes_on_when_reporting_fails(broker, yard, tmp_path, monkeypatch):

@@ -45,6 +45,14 @@ class ControlLoop:
     def stalled(self) -> bool:
         return time.monotonic() - self._turned_at > STALL_SECONDS
 
+    def take_over_readings(self, before: "ControlLoop") -> None:
+        """After a reload. A sender that reports only on change will not say its values again."""
+        old, new = before.config, self.config
+        if old.site == new.site:
+            self.controller.dni.take_over_readings(before.controller.dni)
+            if (old.inputs, old.mqtt) == (new.inputs, new.mqtt):
+                self.inbox = self.pipeline.inbox = before.inbox
+
     def now(self) -> float:
         now, jump = self._clock.read()
         if jump:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 from sunstep.config.advice import warnings
 from sunstep.config.load import load_config
 from sunstep.config.model import Config
-from sunstep.control.controller import Controller
 from sunstep.control.events import ConfigHealth
 from sunstep.errors import InputError
 from sunstep.physics.field import Field
@@ -17,6 +16,7 @@ from sunstep.service import systemd
 from sunstep.service.logs import log
 from sunstep.service.loop import ControlLoop
 from sunstep.service.mqtt.broker import connect
+from sunstep.service.mqtt.relay import Relay
 from sunstep.service.run import service
 from sunstep.service.state.store import state_path
 
@@ -36,7 +36,8 @@ def read_plant(path: Path) -> Plant:
 async def serve(path: Path, plant: Plant, stop: asyncio.Event, reload: asyncio.Event) -> None:
     """A reload stops the service and starts it again at once, well within the drives' heartbeat timeout."""
     last_good: Plant | None = None
-    before: Controller | None = None
+    before: ControlLoop | None = None
+    relay = Relay()
     trouble: str | None = None
     while not stop.is_set():
         for warning in (*plant.field.notes, *warnings(*plant)):
@@ -44,10 +45,13 @@ async def serve(path: Path, plant: Plant, stop: asyncio.Event, reload: asyncio.E
         try:
             async with service(*plant, before) as control:
                 systemd.notify("READY=1")
-                last_good, before = None, control.controller
+                last_good, before = None, control
+                await relay.hand_to(control)
                 control.handle(ConfigHealth(trouble))
                 newer = await _next_plant(path, control, stop, reload)
                 systemd.notify("RELOADING=1" if newer else "STOPPING=1")
+                if newer:
+                    await relay.begin(control)
             last_good, plant, trouble = plant, newer or plant, None
         except InputError as error:
             if last_good is None:

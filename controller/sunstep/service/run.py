@@ -26,11 +26,11 @@ from sunstep.service.state.writer import StateWriter, sole_user
 
 @asynccontextmanager
 async def service(
-    config: Config, field: Field, before: Controller | None = None
+    config: Config, field: Field, before: ControlLoop | None = None
 ) -> AsyncIterator[ControlLoop]:
     """The running service. Leaving the block stops it cleanly; a failure inside it cancels the block.
 
-    `before` is the controller that this one follows, when the config has been reloaded.
+    `before` is the service that this one follows, when the config has been reloaded.
     """
     credentials(config.mqtt)  # a bad certificate file should stop the start, not be retried for ever
     store = Store(state_path(config))
@@ -41,9 +41,9 @@ async def service(
         await asyncio.to_thread(_warm_up, config)
         clock = WallClock() if config.clock.source == "wall" else SimulationClock(await _first_clock(config))
         controller = Controller(config, field, memory, clock.read()[0], secrets.token_hex(4))
-        if before and before.config.site == config.site:
-            controller.dni.take_over_readings(before.dni)
         control = ControlLoop(controller, clock)
+        if before:
+            control.take_over_readings(before)
         writer = StateWriter(store, control.pipeline.writes)
         # The reserved seq numbers must be on disk before the first is used.
         control.handle(Tick())
