@@ -165,3 +165,10 @@ def test_the_ceiling_holds_with_imperfect_drives_and_no_storm_of_setpoints(drive
     )  # it still tracks, though a rough drive needs a wide margin
     assert len(sent) < 2 * 150
     assert run.entries == []
+
+
+@pytest.mark.parametrize("target", [0.9, 0.99])
+def test_a_low_ceiling_or_a_high_price_does_not_keep_an_sca_in_stow(target):
+    run = Morning(scenario={"start_angle": -20.0}, control={"power_max": 130, "energy_target": target})
+    run.until(1800)
+    assert 130 / 10 < true_kw(run, run.now - 900, run.now).mean() < 130

@@ -117,7 +117,7 @@ def plan_batch(
         table, fenced_rows = _table(light, shared, task.angle_step, fence)
         # The ceiling comes first: keeping under it may take a move backward.
         forward = forward_only and not shared.side
-        price = task.price * ceiling.price_share(curve, task.ceiling, shared.side, shared.doubt, worst)
+        price = ceiling.fenced_price(task, curve, shared.side, shared.doubt, window, worst)
         rules = Rules(max(price, LEAST_PRICE), shared.least_move, forward, shared.side, fenced_rows)
         stale = rows  # the first rows of the table, which are unsolved or another task's own
 

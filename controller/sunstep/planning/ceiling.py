@@ -10,9 +10,11 @@ import numpy as np
 from sunstep.arrays import Floats, compiled, kernel_part
 from sunstep.physics.acceptance import STEP
 from sunstep.planning.problem import Task, Window, WorstSun
+from sunstep.times import HOUR
 
 LATE_SECONDS = 45.0  # a move may be this late, as behind a slowly polled drive, and the ceiling still holds
 ENCODER_DOUBT = 0.03  # degrees, allowed for besides a drive's own doubt
+MOST_PRICE_SHARE = 0.1  # of what a move can earn behind the fence in the brightest sun
 IN_FOCUS = 0.95  # from this share of its peak power, crossing the focus adds next to nothing
 LEAST_PRICE_SHARE = 0.01  # for a margin that reaches past the end of the curve
 
@@ -105,21 +107,30 @@ def least_first_move(task: Task, side: int, direction: int, may_stay: int) -> fl
 
 
 @kernel_part
-def price_share(curve: Floats, ceiling: float, side: int, doubt: int, worst: WorstSun) -> float:
-    """The share of the ceiling's power that a margin of `doubt` samples leaves, and so of a move's price.
+def fenced_price(task: Task, curve: Floats, side: int, doubt: int, window: Window, worst: WorstSun) -> float:
+    """The price of a move behind the fence, with a margin of `doubt` samples.
 
-    At the full price, a drive that is much in doubt would never move, and so never become better known.
+    At the full price, an SCA under a low ceiling, or with a drive that is much in doubt, would never move. It would
+    collect nothing, and its drive would never become better known.
     """
-    if not (side and doubt):
-        return 1.0
+    if not side:
+        return float(task.price)
     brightest = 0.0
     for power in worst.power:
         brightest = max(brightest, power)
-    edge = 0 if side < 0 else len(curve) - 1
-    while curve[edge] * brightest <= ceiling:
+    outer = edge = 0 if side < 0 else len(curve) - 1
+    while curve[edge] * brightest <= task.ceiling:
         edge -= side
-    kept = curve[min(max(edge + side * doubt, 0), len(curve) - 1)] / curve[edge]
-    return float(min(max(kept, LEAST_PRICE_SHARE), 1.0))
+    nearest = min(max(edge + side * doubt, 0), len(curve) - 1)
+    share = min(max(curve[nearest] / curve[edge], LEAST_PRICE_SHARE), 1.0)
+
+    # The most that one move can earn: the sun crosses all the flank that the SCA may use.
+    flank = 0.0
+    for sample in range(min(outer, nearest), max(outer, nearest) + 1):
+        flank += curve[sample] * STEP
+    travel = abs(window.sun_angle[-1] - window.sun_angle[0]) + STEP
+    most_earned = flank / travel * (window.edges[-1] - window.edges[0]) / HOUR * brightest
+    return float(min(task.price * share, MOST_PRICE_SHARE * most_earned))
 
 
 @compiled
