@@ -4,8 +4,9 @@ from itertools import pairwise
 
 import pytest
 
-from sunstep.control.events import Interlock, Telemetry, Weather
-from world import Morning, clear_times, forecast_of, whole_day
+from sunstep.control.controller import Controller
+from sunstep.control.events import Interlock, Link, Telemetry, Weather
+from world import Morning, clear_times, forecast_of, make_config, whole_day
 
 
 def keep_sending(run, seconds, reading):
@@ -94,7 +95,10 @@ def test_senders_are_remembered_across_a_restart_until_an_operator_forgets_them(
     [({"masts": ["north"]}, ["stow"] * 8), ({"interlock_loops": [2]}, ["track"] * 4 + ["defocus"] * 4)],
 )
 def test_a_declared_sender_is_missed_although_it_was_never_heard(declared, modes):
-    run = Morning(field={"scas": 8}, safety=declared)
+    run = Morning(field={"scas": 8})  # a plant that has no such sender
+    config = make_config(field={"scas": 8}, safety=declared)
+    run.controller = Controller(config, run.controller.field, run.memory, run.now, "declaring")
+    run.tell(Link(up=True))
     run.until(160)
     run.command("forget_senders")
     run.until(170)

@@ -257,7 +257,9 @@ class Controller:
 
     def _read_claim(self, claim: Claim, now: float) -> list[Action]:
         failover = self.failover
-        answer = failover.hear(claim, now)
+        role, answer = failover.role, failover.hear(claim, now)
+        if failover.role is not role:
+            self._agenda.restart()
         if (peer := failover.peers.get(claim.instance)) is None:
             self._roster.leave_to(claim.scas if claim.active_since else ())
             return []
@@ -313,7 +315,7 @@ class Controller:
             if self.tracker:
                 self.tracker.review(self.dni.sensor.believed(now), self.daylight.night, now)
         else:
-            self._dispatch.watch(self.daylight, now)
+            self._dispatch.watch(self.daylight, self.failover.role is Role.STANDBY, now)
             actions += self.records.actions(now, self.connected)
         self.wake = min(self._minute_at, self.hazards.wake, self._agenda.wake, self.records.wake)
         if self.connected:

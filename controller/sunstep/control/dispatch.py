@@ -92,10 +92,12 @@ class Dispatch:
             self._conclude(sca, now)
         return list(setpoints.values())
 
-    def watch(self, daylight: Daylight, now: float) -> None:
+    def watch(self, daylight: Daylight, standby: bool, now: float) -> None:
         """For a controller that is not in charge: keep the decisions up to date, and move nothing."""
         for sca in self.agenda.take(now, MOST_PER_TICK):
             sca.drive.supervise(False)
+            if standby:
+                sca.drive.stand_down()
             holds = self.holds.of(sca.spec)
             rule = self._rule(sca, holds, daylight)
             self.supply.note(sca, rule.cause, None)

@@ -219,6 +219,9 @@ class Drive:
         self.withdraw()
         self._happen(Happening.LOST_TRACK)
 
+    def stand_down(self) -> None:
+        self._happen(Happening.STOOD_DOWN)
+
     def hand_back(self) -> None:
         self._happen(Happening.HANDED_BACK)
 

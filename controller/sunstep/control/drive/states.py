@@ -29,6 +29,7 @@ class Condition(StrEnum):
 
 class Happening(StrEnum):
     LOST_TRACK = auto()  # it may have made itself safe while we could not see
+    STOOD_DOWN = auto()  # another controller drives it now, and judges it
     HEARD = auto()
     FELL_SILENT = auto()
     ORDER_GIVEN = auto()
@@ -79,6 +80,7 @@ _OURS = (Condition.SOUND, *TROUBLED)
 
 CONDITIONS = _table(
     (_OURS, Happening.FELL_SILENT, Condition.SILENT),
+    ((Condition.STUCK, Condition.CRAWLING, Condition.SLIPPING), Happening.STOOD_DOWN, Condition.SOUND),
     ((Condition.SILENT,), Happening.HEARD, Condition.SOUND),
     ((Condition.SOUND, Condition.CRAWLING, Condition.SLIPPING), Happening.NO_PROGRESS, Condition.STUCK),
     ((Condition.SOUND, Condition.STUCK), Happening.TOO_SLOW, Condition.CRAWLING),
