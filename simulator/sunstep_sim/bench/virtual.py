@@ -79,7 +79,7 @@ def footprints(scas: int, days: int) -> Iterator[Footprint]:
 
 
 def clear_morning(scas: int, max_running: int | None) -> Morning:
-    """Like SCAs from their night stow to solar noon. With ideal drives they all move at once, which is the worst case."""
+    """Like SCAs from stow to solar noon. With ideal drives they all move at once, which is the worst case."""
     config = _CONFIG.changed(field={"scas": scas, "max_running": max_running})
     sky = Sky(config, None)
     midnight = sky.sun.day_start(SUMMER_DAY)

@@ -64,7 +64,7 @@ class Mechanism:
         model, start = self.model, self.motion.stops_at
         knots, distances = run_orders(
             (float(start), float(self.motion.angle(start))),
-            (times, angles, allowance * tracking),
+            (times, angles, np.where(tracking, allowance, 0.0)),
             self._draw_luck(len(times)),
             (model.encoder_step, model.dead_band, model.start_delay_seconds),
             (float(self.sca.min_angle), float(self.sca.max_angle)),

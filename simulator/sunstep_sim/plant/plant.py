@@ -2,7 +2,7 @@
 
 import heapq
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from sunstep.control.actions import Heartbeat, Setpoint
@@ -177,7 +177,7 @@ class Plant:
         dni = self.sky.reading(now)
         dni = values.get("dni_frozen", dni and dni * values.get("dni_scaled", 1.0))
         gusts = [fault.value or 0.0 for fault in self.faults if fault.kind == "gust"]
-        masts = self.sky.config.safety.masts or [None]
+        masts: Sequence[str | None] = self.sky.config.safety.masts or (None,)
         return [Weather(now, dni, self._wind, max(gusts, default=None), source) for source in masts]
 
     def _interlocks(self, now: float) -> list[Report]:
