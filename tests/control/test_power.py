@@ -172,3 +172,12 @@ def test_a_low_ceiling_or_a_high_price_does_not_keep_an_sca_in_stow(target):
     run = Morning(scenario={"start_angle": -20.0}, control={"power_max": 130, "energy_target": target})
     run.until(1800)
     assert 130 / 10 < true_kw(run, run.now - 900, run.now).mean() < 130
+
+
+def test_a_daily_budget_under_a_ceiling_is_spread_over_the_day():
+    run = whole_day(field={"collector": "paper"}, control={"power_max": 21, "max_moves_per_day": 80})
+    hours = [(move.issued_at - at("00:00")) // 3600 for move in run.moves]
+    assert 70 <= len(hours) <= 80
+    assert set(hours) >= set(range(6, 16))
+    assert max(map(hours.count, hours)) <= 2 * 80 / 11  # twice an even share of the eleven hours
+    assert true_kw(run, at("04:00"), at("18:00")).max() <= 21

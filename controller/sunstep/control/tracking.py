@@ -17,11 +17,11 @@ from sunstep.control.sca import Course, ScaState
 from sunstep.forecast.estimator import DniEstimator
 from sunstep.physics.sun import Sun
 from sunstep.planning.pricing import Prices
+from sunstep.planning.problem import RENEW_SECONDS
 from sunstep.planning.request import Solve, Solved
 from sunstep.planning.tasks import Horizon, Situation, fixed_window
 from sunstep.times import MINUTE
 
-RENEW_SECONDS = 10 * MINUTE  # at the latest
 RETRY_SECONDS = MINUTE  # after a failed solve, and before an unanswered one counts as failed
 SKY_SECONDS = 10.0  # between solves that only the sky asks for
 PARTED = 0.1  # measurement and plan have parted when they differ by this share

@@ -106,7 +106,7 @@ def least_first_move(task: Task, side: int, direction: int, may_stay: int) -> fl
     return float(task.least_move)
 
 
-@kernel_part
+@compiled
 def fenced_price(task: Task, curve: Floats, side: int, doubt: int, window: Window, worst: WorstSun) -> float:
     """The price of a move behind the fence, with a margin of `doubt` samples.
 

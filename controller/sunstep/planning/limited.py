@@ -11,7 +11,7 @@ from sunstep.physics.acceptance import STEP, Acceptance
 from sunstep.physics.grid import Columns, power_strip
 from sunstep.planning import ceiling
 from sunstep.planning.batch import ROUNDING, share_reached, time_moves
-from sunstep.planning.problem import IN_REACH, Task, Window, WorstSun
+from sunstep.planning.problem import IN_REACH, RENEW_SECONDS, Task, Window, WorstSun
 from sunstep.planning.window import Allowance, solve_window
 from sunstep.solver import Infeasible, Plan
 from sunstep.solver.mtm import fewest_moves
@@ -29,7 +29,12 @@ class Limits(NamedTuple):
     moves: int
     forward_only: bool
     floor: float | None  # W/m²
-    floor_share: float  # of the moves, the part that this window may spend on its floor
+    window_share: float  # of a daily budget's moves, the part that falls to this window; otherwise 1
+
+    @property
+    def window_moves(self) -> int:
+        """What this window may spend under a power band, where no price makes a daily budget last."""
+        return math.ceil(self.moves * self.window_share)
 
 
 class Moves(NamedTuple):
@@ -45,6 +50,8 @@ class LimitedTask:
         self._side = side = ceiling.choose_side(task, curve, window, worst)
         # The ceiling comes first: keeping under it may take a move backward.
         self._forward_only = limits.forward_only and not side
+        doubt = math.ceil(task["doubt"] / STEP - ROUNDING)
+        self._price = ceiling.fenced_price(task, curve, side, doubt, window, worst)
         if side:
             self._fence = ceiling.find_fence(curve, task["ceiling"], side, worst)
             self._may_stay = ceiling.rows_at_start(task, side, self._fence)
@@ -92,9 +99,20 @@ class LimitedTask:
         return strip
 
     def _most_energy(self) -> Plan | None:
-        hours = np.diff(self._window.edges) / HOUR
+        edges, limits = self._window.edges, self._limits
+        hours = np.diff(edges) / HOUR
+        if self._side and limits.window_share < 1:
+            # Behind the fence all moves earn about the same, so a plan would bunch them at one end of its window,
+            # and so would each plan after it. This one gets the moves for its first minutes, and is urged to use them.
+            soon = min(RENEW_SECONDS / (edges[-1] - edges[0]), 1.0)
+            urged = hours / (1 + (edges[:-1] - edges[0]) / RENEW_SECONDS)
+            if plan := self._best_plan(urged, math.ceil(limits.moves * limits.window_share * soon)):
+                return plan
+        return self._best_plan(hours, limits.moves)
+
+    def _best_plan(self, hours: Floats, moves: int) -> Plan | None:
         energy = replace(self._strip, weights=self._strip.weights * hours[:, None])
-        allowance = Allowance(min(self._limits.moves, len(hours)), float(self._task["price"]))
+        allowance = Allowance(min(moves, len(hours)), self._price)
         return solve_window(energy, self._start, allowance, self._forward_only)
 
     def _fewest_moves(self, floor: float) -> tuple[Plan | None, Bools]:
@@ -115,7 +133,7 @@ class LimitedTask:
             plan = fewest_moves(self._strip, lower, self._start, self._forward_only)
         except Infeasible:
             return None, np.ones_like(missed)
-        if plan.moves > math.ceil(self._limits.moves * self._limits.floor_share):
+        if plan.moves > self._limits.window_moves:
             return None, np.ones_like(missed)
         return plan, missed
 

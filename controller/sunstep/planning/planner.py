@@ -43,11 +43,9 @@ def solve(
     schedules: list[Schedule] = []
     shared: dict[tuple[bytes, Limits], Schedule] = {}
     for index, (situation, schedule) in enumerate(zip(situations, priced, strict=True)):
-        if (
-            schedule is None
-            or situation.power_band[0] is not None
-            or len(schedule.times) > situation.moves_left
-        ):
+        floor, ceiling = situation.power_band
+        allowed = situation.moves_left if ceiling is None else horizon.limits(situation).window_moves
+        if schedule is None or floor is not None or len(schedule.times) > allowed:
             limits = horizon.limits(situation)
             key = (tasks[index].tobytes(), limits)
             if key not in shared:

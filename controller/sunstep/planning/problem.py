@@ -6,8 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sunstep.arrays import Floats
+from sunstep.times import MINUTE
 
 IN_REACH = 1.0  # degrees: a move this short collects on the way
+RENEW_SECONDS = 10 * MINUTE  # after which a plan is made afresh, at the latest
 
 
 class Window(NamedTuple):

@@ -8,8 +8,8 @@ from sunstep.control.ceiling import LEAVE_SECONDS, PERSIST_SECONDS
 from sunstep.control.drive.drive import STEADY_SECONDS
 from sunstep.control.drive.rest import SLIP_SECONDS
 from sunstep.control.failover import LISTEN_SECONDS, MISSED_CLAIMS
-from sunstep.control.tracking import RENEW_SECONDS
 from sunstep.physics.field import Field
+from sunstep.planning.problem import RENEW_SECONDS
 from sunstep.times import MINUTE
 from sunstep_sim.faults.timeline import Upset
 from sunstep_sim.plant.scenario import Scenario
