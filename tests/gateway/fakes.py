@@ -64,6 +64,7 @@ class Unit:
         self.writes = []  # (address, words) that were taken
         self.gate = threading.Event()  # cleared, it holds back its answers
         self.gate.set()
+        self.holding = False  # whether an answer waits at the gate
 
     def written(self, address):
         return [words[0] if len(words) == 1 else words for at, words in self.writes if at == address]
@@ -95,6 +96,7 @@ class Unit:
                 else struct.pack(f">{number}H", *values)
             )
             reply = bytes([function, len(data)]) + data
+        self.holding = not self.gate.is_set()
         self.gate.wait(60)
         if self.delays:
             time.sleep(self.delays.pop(0))

@@ -45,7 +45,7 @@ def test_a_refused_write_is_not_taken_and_is_tried_again(site):
 def test_a_setpoint_that_expires_while_it_waits_is_not_written(site, mode):
     site.drives(bus := site.bus("rtu"), timeout=30)
     bus.units[2].gate.clear()
-    wait_for(lambda: bus.asked[-1][0] == 2, "the line to be held up")
+    wait_for(lambda: bus.units[2].holding, "the line to be held up")
     site.send(1, 30, mode, lasts=0.4)
     time.sleep(0.5)  # its expiry is the condition
     bus.units[2].gate.set()

@@ -64,7 +64,8 @@ def test_every_encoding_agrees_with_libmodbus_both_ways(site, tmp_path, wire):
         for n, (encoding, *_) in enumerate(ENCODINGS, 1)
     )
     path = site.config(tables)
-    with served([Memory(device) for device in lay_out(*load_plant(path), path)]):
+    devices = [Memory(device) for device in lay_out(*load_plant(path), path)]
+    with served(devices):
         for n, (_, options, _, number) in enumerate(ENCODINGS, 1):
             mbpoll(f"{way} -a {n} -r 0 {options}", target, number % 65_536 if options == "-t 4" else number)
         mbpoll(f"{way} -a 1 -r 9 -t 0", target, 1)
@@ -80,6 +81,7 @@ def test_every_encoding_agrees_with_libmodbus_both_ways(site, tmp_path, wire):
             site.client.expect(f"sca/sca-{n:04}/telemetry", seq=1)
         gateway.relieve()  # a serial line has one master
 
+    with served(devices):  # anew, since a pseudo-terminal keeps an answer that nobody has read
         for n, (_, options, _, number) in enumerate(ENCODINGS, 1):
             [(shown, signed)] = mbpoll(f"{way} -a {n} -r 4 {options}", target)
             assert float(signed if signed and number < 0 else shown) == number
