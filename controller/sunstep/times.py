@@ -22,6 +22,11 @@ def parse_iso(text: object) -> datetime:
     return time
 
 
+@lru_cache(maxsize=64)  # devices that are polled together share their stamps
+def iso_seconds(text: str) -> float:
+    return parse_iso(text).timestamp()
+
+
 @lru_cache(maxsize=64)  # a field's setpoints share their times, and writing one costs more than all the rest
 def iso(time: float, zone: tzinfo = UTC) -> str:
     """ISO 8601 with an offset, to the millisecond where there is a fraction."""

@@ -18,7 +18,7 @@ from pydantic import (
 from sunstep.config.base import MAX_SCAS
 from sunstep.errors import InputError
 from sunstep.orders import CommandMode, SetpointMode
-from sunstep.times import iso, parse_iso
+from sunstep.times import iso, iso_seconds
 
 MAX_LABEL = 128  # characters in the name of a loop or sender, or in a command's id
 MAX_SEQ = 2**53 - 1  # the largest whole number that every JSON parser holds exactly
@@ -36,7 +36,7 @@ def printable(text: str) -> str:
 def _seconds(value: object, info: ValidationInfo) -> object:
     if info.mode == "python" and isinstance(value, int | float):
         return value
-    return parse_iso(value).timestamp()
+    return iso_seconds(value[:60] if isinstance(value, str) else "")
 
 
 # Unix seconds in Python, ISO 8601 with an offset on the wire.

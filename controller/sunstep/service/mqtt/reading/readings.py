@@ -55,19 +55,24 @@ class _Fields:
             self.doubts.append(f"{field}: {doubt}")
 
     def need(self, field: str) -> None:
-        self.doubt(field, None if field in self else "is missing")
+        if field not in self._fields:
+            self.doubt(field, "is missing")
 
     def all(self, field: str, read: Callable[[object], tuple[Value | None, Doubt]]) -> list[Value]:
         """The different values that the field has. More than one is a doubt."""
+        if field not in self._fields:
+            return []
         values: dict[Value | None, None] = {}
-        for given in self._fields.get(field, ()):
-            if nested := isinstance(given, list | dict):
+        for given in self._fields[field]:
+            if nested := isinstance(given, (list, dict)):
                 self.doubt(field, f"is {spelling.shown(given)}, not one value")
             for raw in leaves(given) if nested else (given,):
                 value, doubt = read(raw)
                 values[value] = None
-                self.doubt(field, doubt)
-        self.doubt(field, "is given more than once, with different values" if len(values) > 1 else None)
+                if doubt:
+                    self.doubt(field, doubt)
+        if len(values) > 1:
+            self.doubt(field, "is given more than once, with different values")
         return [value for value in values if value is not None]
 
     def one(self, field: str, read: Callable[[object], tuple[Value | None, Doubt]]) -> Value | None:

@@ -10,7 +10,7 @@ from datetime import datetime, tzinfo
 
 from sunstep.config.units import unit_of
 from sunstep.service.mqtt.messages import MAX_LABEL, printable
-from sunstep.times import parse_iso
+from sunstep.times import iso_seconds, parse_iso
 
 Doubt = str | None
 
@@ -134,6 +134,9 @@ def name(raw: object) -> tuple[str | None, Doubt]:
 
 def stamp(raw: object, now: float, zone: tzinfo | None = None) -> tuple[float | None, Doubt]:
     """Unix seconds. A time without an offset is read only if its `zone` is known."""
+    if isinstance(raw, str) and len(raw) <= 60:
+        with suppress(ValueError):  # the usual case, which needs none of the searches below
+            return iso_seconds(raw), None
     value, not_plain = number(raw)
     if value is not None and not not_plain:
         for per_second in (1, 1e3, 1e6, 1e9):
