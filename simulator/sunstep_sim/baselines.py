@@ -32,10 +32,10 @@ class Day:
 
     def __init__(self, sky: Sky, sca: Sca, day: int, scenario: Scenario | None = None) -> None:
         self.sky, self.sca, self.day = sky, sca, day
-        self._scenario = (scenario or Scenario()).model_copy(update={"start_angle": None})
         self.start, self.end = sky.sun.day_start(day), sky.sun.day_start(day + 1)
         self.meter = Meter(sky, self.start, self.end)
-        mechanism = self._follow(())
+        from_stow = (scenario or Scenario()).model_copy(update={"start_angle": None})
+        self._mechanism = mechanism = from_stow.mechanism(sca, sky.config.field.slew_rate, self.start)
         self._continuous_kwh = self.meter.continuous_kwh(mechanism.sca)
         self._slew_rate = mechanism.rate
         self._hours = working_hours(sky.config, sky.sun.day(day))
@@ -45,9 +45,7 @@ class Day:
         self._may_move: dict[float, Bools] = {}  # by gate
 
     def _follow(self, moves: Sequence[Move]) -> Mechanism:
-        mechanism = self._scenario.mechanism(self.sca, self.sky.config.field.slew_rate, self.start)
-        mechanism.drive_through(moves, allowance=mechanism.model.overshoot)
-        return mechanism
+        return self._mechanism.after(moves, allowance=self._mechanism.model.overshoot)
 
     def motion(self, moves: Sequence[Move]) -> Motion:
         return self._follow(moves).motion
@@ -57,11 +55,10 @@ class Day:
 
     def measure_stepped(self, step: float, gate: float = 0.0) -> Outcome:
         """`measure(stepped(step, gate))`, but quicker, since a study tries some hundred of them a day."""
-        mechanism = self._follow(())
-        times, angles = self._steps(step, gate)
+        mechanism, (times, angles) = self._mechanism, self._steps(step, gate)
         if len(times):
             stowing = np.arange(len(times)) == len(times) - 1
-            mechanism.drive_in_turn(times, angles, ~stowing, stowing, mechanism.model.overshoot)
+            mechanism = mechanism.after_orders(times, angles, ~stowing, stowing, mechanism.model.overshoot)
         return self._outcome(mechanism)
 
     def _outcome(self, mechanism: Mechanism) -> Outcome:

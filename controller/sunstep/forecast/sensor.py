@@ -20,7 +20,7 @@ class Sensor:
         self.dni: float | None = None
         self.time = -math.inf
         self.contradicted = False  # it reads dark while the loops gain heat
-        self._absurd = False
+        self._absurd = self._frozen = False
         self._changed_at = -math.inf
         self._plausible_at = -math.inf
 
@@ -30,6 +30,7 @@ class Sensor:
         if dni > DOUBTFUL or not sun_expected or time > self.time + FRESH_SECONDS:
             self._plausible_at = time
         self._absurd = not is_possible(dni, brightest)
+        self._frozen = dni > DARK and time >= self._changed_at + FROZEN_SECONDS
         self.dni, self.time = dni, time
 
     def believed(self, now: float) -> float | None:
@@ -40,10 +41,6 @@ class Sensor:
         if self.dni is None or now > self.time + FRESH_SECONDS or self._absurd or self._frozen:
             return None
         return max(self.dni, 0.0)
-
-    @property
-    def _frozen(self) -> bool:
-        return (self.dni or 0) > DARK and self.time >= self._changed_at + FROZEN_SECONDS
 
     @property
     def suspect(self) -> bool:

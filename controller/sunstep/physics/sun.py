@@ -62,6 +62,7 @@ class _Day(NamedTuple):
     table: Floats  # the track's fields but its times, a row each
 
 
+_ANGLE, _BRIGHTEST_DNI = 0, 4  # rows of that table
 _shared_days: dict[tuple[Site, float, int], _Day] = {}  # by site, axis and day; the newest last
 
 
@@ -92,12 +93,17 @@ class Sun:
         return self._day(day).track
 
     def angle(self, time: float) -> float:
-        day = self.day_of(time)
-        return _between_minutes(self.day(day).angle, time - self.day_start(day))
+        return self._between_minutes(_ANGLE, time)
 
     def brightest_dni(self, time: float) -> float:
-        day = self.day_of(time)
-        return _between_minutes(self.day(day).brightest_dni, time - self.day_start(day))
+        return self._between_minutes(_BRIGHTEST_DNI, time)
+
+    def _between_minutes(self, row: int, time: float) -> float:
+        day, seconds = divmod(time - self._origin, DAY)
+        table, minute = (self._days.get(int(day)) or self._day(int(day))).table, int(seconds / MINUTE)
+        earlier: float = table.item(row, minute)
+        later: float = table.item(row, minute + 1)
+        return earlier + (seconds / MINUTE - minute) * (later - earlier)
 
     def at(self, times: Floats) -> SunTrack:
         """The sun at rising `times`."""
@@ -131,10 +137,3 @@ class Sun:
         for oldest in list(_shared_days)[:-KEPT_DAYS]:
             _shared_days.pop(oldest, None)
         return kept
-
-
-def _between_minutes(values: Floats, seconds: float) -> float:
-    minute = min(int(seconds / MINUTE), len(values) - 2)
-    earlier: float = values.item(minute)
-    later: float = values.item(minute + 1)
-    return earlier + (seconds / MINUTE - minute) * (later - earlier)

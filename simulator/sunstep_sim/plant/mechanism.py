@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Sequence
+from copy import copy
 from random import Random
+from typing import Self
 
 import numpy as np
 from scipy.special import ndtri
@@ -36,6 +38,7 @@ class Mechanism:
         self._seed, self._reading_dice = seed, Random(f"readings {seed}")
         self._move_dice = np.random.default_rng(self._reading_dice.getrandbits(64))
         self._luck: list[list[float]] = []  # of the coming moves, the next one last
+        self._luck_of_copies: Floats = np.empty((0, 2))
         self.sway_phase = self._reading_dice.uniform(0, math.tau)
 
     def drive_to(self, angle: float, mode: str, now: float) -> None:
@@ -49,23 +52,26 @@ class Mechanism:
         delay = model.start_delay_seconds if now >= motion.stops_at else 0.0
         motion.turn(end, rate * self.crawl, now, mode, delay)
 
-    def drive_through(self, moves: Sequence[Move], allowance: float) -> None:
-        """`drive_to` for each of a new drive's moves at once. Tracking moves aim `allowance` degrees short."""
-        if moves:
-            times, angles, modes = map(np.array, zip(*moves, strict=True))
-            self.drive_in_turn(
-                times.astype(float), angles.astype(float), modes == "track", modes == "stow", allowance
-            )
+    def after(self, moves: Sequence[Move], allowance: float) -> Self:
+        """A copy of this unused drive that has made all these moves. Tracking moves aim `allowance` degrees short."""
+        if not moves:
+            return self
+        times, angles, modes = map(np.array, zip(*moves, strict=True))
+        return self.after_orders(
+            times.astype(float), angles.astype(float), modes == "track", modes == "stow", allowance
+        )
 
-    def drive_in_turn(
+    def after_orders(
         self, times: Floats, angles: Floats, tracking: Bools, stowing: Bools, allowance: float
-    ) -> None:
-        """The same for moves that are given as arrays."""
+    ) -> Self:
+        """The same for moves that are given as arrays. Every copy has the same luck."""
+        if (lacking := len(times) - len(self._luck_of_copies)) > 0:
+            self._luck_of_copies = np.vstack([self._luck_of_copies, self._draw_luck(lacking)])
         model, start = self.model, self.motion.stops_at
         knots, distances = run_orders(
             (float(start), float(self.motion.angle(start))),
             (times, angles, np.where(tracking, allowance, 0.0)),
-            self._draw_luck(len(times)),
+            self._luck_of_copies,
             (model.encoder_step, model.dead_band, model.start_delay_seconds),
             (float(self.sca.min_angle), float(self.sca.max_angle)),
         )
@@ -77,7 +83,9 @@ class Mechanism:
             reversals=int(np.count_nonzero(np.diff(np.sign(distances[started])))),
             stows=int((started & stowing).sum()),
         )
-        self.motion = Motion.through(knots[:, 0].tolist(), knots[:, 1].tolist(), wear)
+        moved = copy(self)
+        moved.motion = Motion.through(knots[:, 0].tolist(), knots[:, 1].tolist(), wear)
+        return moved
 
     def _draw_luck(self, count: int) -> Floats:
         """For each of the next moves, the degrees that it runs past its target, and its degrees a second."""

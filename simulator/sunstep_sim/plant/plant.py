@@ -70,6 +70,7 @@ class Plant:
             self.heat = FieldHeat(mechanisms, sky, scenario.heat, scenario.seed, start)
             self.heat.suffer([], scenario.wind_speed, start)
         self._wind = scenario.wind_speed
+        self._telemetry_seconds = scenario.telemetry_seconds or scenario.report_seconds
         self._outcomes = {id: Outcome(0.0, 0.0, each.motion.wear) for id, each in self.actuators.items()}
         self._forecasts = iter(forecasts)  # in the order of their issue
         self._next_forecast = next(self._forecasts, None)
@@ -140,7 +141,7 @@ class Plant:
             if not actuator.silent:
                 reports.append(telemetry)
             poll_seconds = actuator.mechanism.model.poll_seconds
-            regular = _next_regular(now, poll_seconds or self._scenario.report_seconds, self._turns[id])
+            regular = _next_regular(now, poll_seconds or self._telemetry_seconds, self._turns[id])
             if poll_seconds:
                 self._poll_at[id] = regular
         self._report_at[id] = time = min(regular, actuator.next_news(now))

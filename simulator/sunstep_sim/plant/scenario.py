@@ -37,6 +37,8 @@ class Scenario(Section):
     """of everything that is drawn at random"""
     report_seconds: float = Field(default=5.0, ge=0.01, le=86_400)
     """time between reports of each drive, the weather and the interlocks"""
+    telemetry_seconds: float | None = Field(default=None, ge=0.01, le=86_400)
+    """in its place for the drives, which also report when they take a setpoint and when they arrive"""
     heartbeat_timeout_seconds: Seconds = 30.0
     """after which a drive stows itself"""
     encoder_step: float | None = Field(default=None, ge=1e-6, le=1)

@@ -17,7 +17,7 @@ from sunstep.planning.day_plan import plan_day
 from sunstep.planning.pricing import Prices
 from sunstep.times import HOUR
 from sunstep_sim.baselines import GATES, Day
-from sunstep_sim.plant.drive_model import DriveModel
+from sunstep_sim.plant.drive_model import IDEAL, DriveModel
 from sunstep_sim.plant.feed import synthetic_forecast
 from sunstep_sim.plant.plant import Outcome, total
 from sunstep_sim.plant.scenario import Real, Scenario
@@ -162,7 +162,13 @@ class Study:
 
     @property
     def _scenario(self) -> Scenario:
-        return UNHURRIED.model_copy(update={"drive": self.drive, "seed": self.seed} | _NO_FAULTS)
+        # An ideal drive at rest has nothing new to tell, while a real one's reports show its noise.
+        keys = {
+            "drive": self.drive,
+            "seed": self.seed,
+            "telemetry_seconds": HOUR / 4 if self.drive == IDEAL else None,
+        }
+        return UNHURRIED.model_copy(update=keys | _NO_FAULTS)
 
     def _replay(self, target: float, day: StudyDay, learned: Memory) -> tuple[_Outcomes, Memory]:
         weather, config = self._weather(day), self._config_for(target).changed(safety=_NOTHING_FAILS)
