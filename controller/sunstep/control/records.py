@@ -152,7 +152,8 @@ class Records:
 
     def _due(self, now: float, busy: bool) -> tuple[list[ScaState], list[int]]:
         """The SCAs to store now, and the parts to hand over beside theirs."""
-        scas, parts = list(self._pressing), list[int]()
+        scas = list(self._pressing)
+        parts: list[int] = []
         self._pressing = {}
         if busy:
             self._batch_at = now + BACKLOG_SECONDS

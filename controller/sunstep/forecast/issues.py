@@ -43,7 +43,7 @@ class ForecastIssues:
         first, last = self._sun.day_of(times[0]), self._sun.day_of(times[-1])
         days = [self._day(day) for day in range(first, last + 1)]
         minutes = days[0] if first == last else np.hstack(days)
-        return minutes[:, ((times - self._sun.day_start(first)) // MINUTE).astype(int)]
+        return minutes.take(((times - self._sun.day_start(first)) / MINUTE).astype(int), axis=1)
 
     def at_time(self, time: float) -> float:
         """The expected DNI at one time, or NaN."""
