@@ -40,6 +40,15 @@ def next_multiple(period: float, now: float) -> float:
     return ((now + 1e-4) // period + 1) * period
 
 
+def duration(seconds: float) -> str:
+    """For people, such as 850 ms, 45 s, 12 min or 2.5 h."""
+    if seconds >= 2 * HOUR:
+        return f"{round(seconds / HOUR, 1):,g} h"
+    if seconds >= MINUTE:
+        return f"{round(seconds / MINUTE, 1):g} min"
+    return f"{seconds * 1000:.3g} ms" if 0 < seconds < 0.9995 else f"{seconds:.3g} s"
+
+
 def clock_time(time: float, zone: tzinfo) -> str:
     """Hours and minutes, such as 11:42."""
     return datetime.fromtimestamp(time, zone).strftime("%H:%M")

@@ -157,3 +157,29 @@ def test_the_stored_state_gives_the_list_and_is_not_touched(run, day, tmp_path):
     stored = path.read_bytes()
     assert_true_list(list(csv.DictReader(io.StringIO(run(None, "--format", "csv").stdout))))
     assert path.read_bytes() == stored
+
+
+def in_utc_with_no_offset(log):
+    return log.assign(time=log["time"].dt.strftime("%Y-%m-%d %H:%M:%S"))
+
+
+@pytest.mark.parametrize(
+    ("above", "columns"), [("Time zone: UTC\n", {}), ("", {"timezone": "UTC"})], ids=["remark", "column"]
+)
+def test_the_zone_that_a_log_states_outranks_the_sites(run, day, tmp_path, above, columns):
+    (tmp_path / "sunstep.toml").write_text(CONFIG.replace("[field]", 'timezone = "Europe/Vienna"\n[field]'))
+    log = tmp_path / "stated.csv"
+    log.write_text(above + in_utc_with_no_offset(day[1]).assign(**columns).to_csv(index=False))
+    assert_true_list(json.loads(run(None, str(log), "--format", "json").stdout))
+    assumed = run(in_utc_with_no_offset(day[1][:40])).stderr
+    assert "are taken as Europe/Vienna" in " ".join(assumed.split())
+
+
+def test_values_that_a_log_marks_as_missing_or_bad_teach_nothing(run, day, tmp_path):
+    rows = day[1].assign(quality="Good")
+    rows.loc[rows.index % 397 == 0, "angle"] = 99.0
+    rows.loc[rows.index % 7 == 0, ["temperature", "quality"]] = [250.0, "Bad"]
+    (log := tmp_path / "marked.csv").write_text("No data value: 99\n" + rows.to_csv(index=False))
+    shown = run(None, str(log), "--format", "json")
+    assert_true_list(json.loads(shown.stdout))
+    assert "marked as bad" in " ".join(shown.stderr.split())

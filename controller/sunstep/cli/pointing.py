@@ -17,6 +17,7 @@ from sunstep.tables import write_csv
 
 if TYPE_CHECKING:
     from sunstep.config.model import Config
+    from sunstep.forecast.readers import ReadOptions
     from sunstep.physics.field import Field
     from sunstep.pointing import Estimate, PointingLearner
 
@@ -44,7 +45,7 @@ def pointing(
     """List the SCAs that point wrong, worst first."""
     from sunstep.forecast.readers import ReadOptions
 
-    ReadOptions(timezone=timezone, date_order=date_order)  # which checks them
+    options = ReadOptions(timezone=timezone, date_order=date_order)
     if (
         export
         and export.exists()
@@ -52,7 +53,7 @@ def pointing(
     ):
         raise InputError(f"{export}: the list would overwrite it; give --csv another file")
     settings, field = load_plant(config)
-    learner = _from_log(log, settings, field, timezone, date_order) if log else _from_state(settings, field)
+    learner = _from_log(log, settings, field, options) if log else _from_state(settings, field)
     estimates = sorted(
         (learner.estimate(sca.id) for sca in field.scas),
         key=lambda each: (not each.spans, -(each.heat_at_stake or 0), each.id not in learner.troubles),
@@ -74,13 +75,12 @@ def pointing(
         (out if form is Format.table else err).print(line, soft_wrap=True)
 
 
-def _from_log(
-    log: Path, settings: "Config", field: "Field", timezone: str | None, date_order: str | None
-) -> "PointingLearner":
-    from sunstep.cli.historian import read_history
+def _from_log(log: Path, settings: "Config", field: "Field", options: "ReadOptions") -> "PointingLearner":
+    from sunstep.pointing.historian import read_history
     from sunstep.pointing.history import learn_from
+    from sunstep.tables.text import read_bytes
 
-    history = read_history(log, settings.site, field, timezone, date_order, warn)
+    history = read_history(read_bytes(log), str(log), settings.site, field, options, warn)
     with progress("Fitting", 1.0) as advance:
         return learn_from(history, settings, field, advance)
 

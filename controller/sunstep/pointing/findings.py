@@ -25,7 +25,7 @@ from sunstep.pointing.scene import (
     trait_spreads,
 )
 from sunstep.pointing.sensors import BIAS, FEWEST_READINGS, NOISY, noise_of, odd_ones_out, plausible, screen
-from sunstep.pointing.spans import NEAR_INLET, Readings, Span
+from sunstep.pointing.spans import NEAR_INLET, Samples, Span
 
 FEWEST_MOVES = 3  # in a span; a slower ripple cannot be told from a sensor's wander
 LEAST_SWEEP = 0.25  # degrees that the sun must drift between moves to leave a ripple
@@ -135,18 +135,18 @@ def _witness(span: Span, sca: int) -> float:
     return sca + position if position >= NEAR_INLET else min(sca + 1 + position, len(span.layout.scas))
 
 
-def _sensors(span: Span, scene: Scene) -> tuple[dict[float, Readings], list[Obstacle | None]]:
+def _sensors(span: Span, scene: Scene) -> tuple[dict[float, Samples], list[Obstacle | None]]:
     """The sound sensors by place, and for each SCA what is wrong with the sensor that it depends on."""
     count, position = len(span.reports), span.layout.sensor_position
-    raw = {sca + position: Readings(own.times, own.temperatures) for sca, own in enumerate(span.reports)}
+    raw = {sca + position: Samples(own.times, own.temperatures) for sca, own in enumerate(span.reports)}
     if position < NEAR_INLET:
         raw[count] = span.outlet
     screened = {
         place: screen(each.where((each.times >= 0) & (each.times < scene.clock[-1])))
         for place, each in raw.items()
     }
-    screened |= odd_ones_out({place: each for place, each in screened.items() if isinstance(each, Readings)})
-    sensors = {place: each for place, each in screened.items() if isinstance(each, Readings)}
+    screened |= odd_ones_out({place: each for place, each in screened.items() if isinstance(each, Samples)})
+    sensors = {place: each for place, each in screened.items() if isinstance(each, Samples)}
     # An inlet may well be steady for half an hour, so it is not screened for freezing.
     inlet = plausible(span.inlet.where((span.inlet.times >= 0) & (span.inlet.times < scene.clock[-1])))
     if position > 0 and sensors and len(inlet) >= FEWEST_READINGS and noise_of(inlet) < NOISY:
@@ -169,7 +169,7 @@ def _idleness(span: Span, scene: Scene, sca: int) -> Obstacle | None:
     return Obstacle.SHORT_STEPS if sweeps @ sweeps < LEAST_SWEEP * sweeps.sum() else None
 
 
-def _transits(span: Span, scene: Scene, sensors: dict[float, Readings], offsets: Floats) -> Floats | Obstacle:
+def _transits(span: Span, scene: Scene, sensors: dict[float, Samples], offsets: Floats) -> Floats | Obstacle:
     """Seconds in which heat passes each SCA: the rise in temperature over the rate of heating.
 
     So the flow meter's gain and the kind of fluid do not matter.

@@ -13,21 +13,21 @@ from sunstep.physics.sun import Sun
 from sunstep.pointing.findings import fit_span
 from sunstep.pointing.learner import PointingLearner
 from sunstep.pointing.scene import LEAST_STEADY
-from sunstep.pointing.spans import CLOSEST, SPAN, STALE, Readings, Reports, Span
+from sunstep.pointing.spans import CLOSEST, SPAN, STALE, Reports, Samples, Span
 
-NOTHING = Readings(np.empty(0), np.empty(0))
+NOTHING = Samples(np.empty(0), np.empty(0))
 
 
 @dataclass(frozen=True)
 class History:
     """Times are seconds from 1970 in UTC."""
 
-    angles: Mapping[str, Readings]  # by SCA
-    temperatures: Mapping[str, Readings]
-    flows: Mapping[str | None, Readings]  # by loop; None speaks for every loop
-    inlets: Mapping[str | None, Readings]
-    outlets: Mapping[str | None, Readings]
-    dni: Readings = NOTHING
+    angles: Mapping[str, Samples]  # by SCA
+    temperatures: Mapping[str, Samples]
+    flows: Mapping[str | None, Samples]  # by loop; None speaks for every loop
+    inlets: Mapping[str | None, Samples]
+    outlets: Mapping[str | None, Samples]
+    dni: Samples = NOTHING
 
 
 def learn_from(
@@ -50,7 +50,7 @@ def learn_from(
                     _between(each, start - STALE, end)
                     for each in (history.dni, flow, inlet, outlet or NOTHING)
                 )
-                readings = (Readings(each.times - start, each.values) for each in others)
+                readings = (Samples(each.times - start, each.values) for each in others)
                 learner.accept(
                     fit_span(Span(layout, learner.record(loop), start, end - start, reports, *readings))
                 )
@@ -68,12 +68,12 @@ def _spans(times: Floats) -> list[tuple[float, float]]:
     return spans
 
 
-def _between(readings: Readings, start: float, end: float) -> Readings:
+def _between(readings: Samples, start: float, end: float) -> Samples:
     first, last = np.searchsorted(readings.times, [start, end])
-    return Readings(readings.times[first:last], readings.values[first:last])
+    return Samples(readings.times[first:last], readings.values[first:last])
 
 
-def _reports(angles: Readings, temperatures: Readings, start: float, end: float) -> Reports:
+def _reports(angles: Samples, temperatures: Samples, start: float, end: float) -> Reports:
     """A historian may write an angle only when it changes, so each one holds until the next."""
     heat = _between(temperatures, start, end)
     heat = heat.where(np.diff(heat.times // CLOSEST, prepend=-1) > 0)

@@ -92,7 +92,7 @@ class Recorder:
                 self._sunshine.note_bright_dni(now)
 
     def clock_jumped(self) -> None:
-        """Readings from before cannot be placed against the sun, so they are dropped."""
+        """Samples from before cannot be placed against the sun, so they are dropped."""
         self._listen_afresh()
 
     def shows_sun(self, now: float) -> bool:

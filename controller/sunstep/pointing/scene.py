@@ -12,7 +12,7 @@ from sunstep.pointing.fit import Problem
 from sunstep.pointing.heat import FULL_SUN, LAG, LOSS, TICK, LoopModel
 from sunstep.pointing.holds import Holds, find_holds
 from sunstep.pointing.records import Response
-from sunstep.pointing.spans import STALE, Readings, Span
+from sunstep.pointing.spans import STALE, Samples, Span
 
 DARK = 50.0  # W/m² of DNI
 WEAK_LIGHT = 0.2  # of FULL_SUN, usable; below it the losses swamp the ripple
@@ -106,7 +106,7 @@ def trait_spreads(response: Response, scene: Scene) -> tuple[Floats, Floats, Flo
 
 
 def pose(
-    span: Span, scene: Scene, sensors: dict[float, Readings], offsets: Floats, transits: Floats
+    span: Span, scene: Scene, sensors: dict[float, Samples], offsets: Floats, transits: Floats
 ) -> Problem:
     """`sensors` are by place; `offsets` and `transits` are first guesses, by SCA."""
     scas = span.layout.scas
@@ -155,7 +155,7 @@ def _covered(times: Floats, clock: Floats) -> Bools:
     return np.searchsorted(times, clock + STALE / 2) > np.searchsorted(times, clock - STALE / 2)
 
 
-def _smoothed(readings: Readings, clock: Floats, seconds: float) -> Floats:
+def _smoothed(readings: Samples, clock: Floats, seconds: float) -> Floats:
     values = np.interp(clock - TICK / 2, readings.times, readings.values).clip(0.0, 1e6)
     return uniform_filter1d(values, int(seconds / TICK) | 1, mode="nearest")
 

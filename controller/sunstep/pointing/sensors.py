@@ -3,7 +3,7 @@
 import numpy as np
 
 from sunstep.pointing.records import Obstacle
-from sunstep.pointing.spans import Readings
+from sunstep.pointing.spans import Samples
 
 COLDEST, HOTTEST = -40.0, 650.0  # °C; beyond these a sensor is open or shorted
 FEWEST_READINGS = 15  # in a span
@@ -16,7 +16,7 @@ BIAS = 3.0  # K by which two sound sensors may differ
 STRAY = 60.0  # K outside all the other sensors of its loop; more than one SCA can add
 
 
-def screen(raw: Readings) -> Readings | Obstacle:
+def screen(raw: Samples) -> Samples | Obstacle:
     """The readings that can be used, or why there are too few."""
     present = raw.where(~np.isnan(raw.values))
     if not len(present):
@@ -37,11 +37,11 @@ def screen(raw: Readings) -> Readings | Obstacle:
     return sane.where(keep) if keep.sum() >= FEWEST_READINGS else Obstacle.NOISY
 
 
-def plausible(readings: Readings) -> Readings:
+def plausible(readings: Samples) -> Samples:
     return readings.where((readings.values > COLDEST) & (readings.values < HOTTEST))
 
 
-def noise_of(readings: Readings) -> float:
+def noise_of(readings: Samples) -> float:
     """K, one standard deviation, from how far each reading lies from the mean of its neighbours.
 
     It is played down for rare readings, between which the fluid itself changes.
@@ -51,7 +51,7 @@ def noise_of(readings: Readings) -> float:
     return float(np.sort(bends)[len(bends) * 2 // 3] / np.sqrt(6))
 
 
-def odd_ones_out(sensors: dict[float, Readings]) -> dict[float, Obstacle]:
+def odd_ones_out(sensors: dict[float, Samples]) -> dict[float, Obstacle]:
     """The sensors that are far noisier than the rest of their loop, or read far from them."""
     noises = {key: noise_of(readings) for key, readings in sensors.items()}
     limit = max(NOISY, NOISIER * min(noises.values(), default=0.0))

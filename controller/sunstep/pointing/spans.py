@@ -22,7 +22,7 @@ CLOCK_TOLERANCE = 2.0  # seconds between a stamp and its arrival that the networ
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Readings:
+class Samples:
     """One quantity. Times are seconds from the span's start, and rise."""
 
     times: Floats
@@ -66,10 +66,10 @@ class Span:
     start: float
     seconds: float
     reports: tuple[Reports, ...]
-    dni: Readings
-    flow: Readings
-    inlet: Readings
-    outlet: Readings
+    dni: Samples
+    flow: Samples
+    inlet: Samples
+    outlet: Samples
 
 
 class ReportBuffer:
@@ -123,9 +123,9 @@ class ReadingBuffer:
             if self._rows[0] < now - 1.5 * SPAN:
                 del self._rows[: 2 * int(np.searchsorted(self._rows[::2], now - 1.25 * SPAN))]
 
-    def since(self, start: float) -> Readings:
+    def since(self, start: float) -> Samples:
         times, values = np.array(self._rows).reshape(-1, 2).T
-        return Readings(times - start, values).where(times >= start - STALE)
+        return Samples(times - start, values).where(times >= start - STALE)
 
 
 class FluidBuffers:

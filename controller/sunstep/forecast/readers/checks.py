@@ -11,7 +11,7 @@ from sunstep.config.model import Site
 from sunstep.errors import InputError
 from sunstep.forecast.readers.readings import Place
 from sunstep.forecast.series import DniSeries
-from sunstep.times import DAY, HOUR, MINUTE, iso
+from sunstep.times import DAY, MINUTE, duration, iso
 
 NEAR_KM = 50.0  # the coarsest weather models answer for a point up to about 30 km from the one asked for
 EARTH_RADIUS_KM = 6371.0
@@ -64,8 +64,8 @@ def gaps(series: DniSeries, start: float, end: float) -> list[str]:
     longest = int(lengths.argmax())
     span = f"from {iso(opens[longest])} to {iso(closes[longest])}"
     if count == 1:
-        return [f"1 gap of {_duration(lengths[longest])} with no DNI, {span}"]
-    return [f"{count:,} gaps with no DNI, {_duration(lengths.sum())} in all; the longest is {span}"]
+        return [f"1 gap of {duration(lengths[longest])} with no DNI, {span}"]
+    return [f"{count:,} gaps with no DNI, {duration(lengths.sum())} in all; the longest is {span}"]
 
 
 def sun_at_night(series: DniSeries, site: Site) -> list[str]:
@@ -77,7 +77,7 @@ def sun_at_night(series: DniSeries, site: Site) -> list[str]:
     if not dark.any():
         return []
     return [
-        f"the data has sun at night: {_duration((ends - starts)[dark].sum())} in all, first at "
+        f"the data has sun at night: {duration((ends - starts)[dark].sum())} in all, first at "
         f"{iso(starts[dark][0])}. Check the time zone (--timezone), what a stamp marks (--stamp), and "
         "site.latitude and site.longitude"
     ]
@@ -102,9 +102,3 @@ def _elevation(times: Floats, site: Site) -> Floats:
     with np.errstate(invalid="ignore"):  # rounding, with the sun straight above or below
         zenith = solarposition.solar_zenith_analytical(math.radians(site.latitude), hour_angle, declination)
     return np.asarray(90 - np.degrees(zenith), np.float64)
-
-
-def _duration(seconds: float) -> str:
-    if seconds >= 2 * HOUR:
-        return f"{round(seconds / HOUR, 1):,g} h"
-    return f"{seconds / MINUTE:.3g} min" if seconds >= MINUTE else f"{seconds:.3g} s"

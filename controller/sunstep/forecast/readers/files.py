@@ -120,5 +120,5 @@ def _content(path: Path, site: Site, options: ReadOptions) -> Readings | tuple[F
 def _part(readings: Readings, site: Site, options: ReadOptions) -> _Part:
     if readings.issued is None:
         return _Part(assemble(readings, site, options), readings.format)
-    _, latest = utc_range(readings.issued, zone_of(readings, site, options), readings)
+    _, latest = utc_range(readings.issued, zone_of(readings.format.zone, site, options), readings.where)
     return _Part(assemble(readings, site, replace(options, year=None)), readings.format, float(latest[0]))

@@ -59,7 +59,7 @@ def assemble(readings: Readings, site: Site, options: ReadOptions) -> Piece:
     stamp = "start" if readings.ends else options.stamp or form.stamp
     # A stamp of midnight that ends an interval, or that is shifted back, belongs to the day before.
     shift, warnings = year_shift(readings.stamps.wall + (form.shift - (stamp == "end")), options.year)
-    zone, notes = zone_of(readings, site, options), list(readings.notes)
+    zone, notes = zone_of(readings.format.zone, site, options), list(readings.notes)
     naive = bool(np.isnan(readings.stamps.offsets).any())
     if naive and form.zone and str(zone) != str(form.zone):
         warnings.append(f"the file states its zone as {form.zone}, and --timezone overrides that")
@@ -103,7 +103,7 @@ def _intervals(
     rows = _one_row_per_time(times.round(3, out=times), readings, options.duplicates)
     lengths = readings.lengths
     if readings.ends:
-        first, last = utc_range(replace(readings.ends, wall=readings.ends.wall + shift), zone, readings)
+        first, last = utc_range(replace(readings.ends, wall=readings.ends.wall + shift), zone, readings.where)
         lengths = np.where(first > times, first, last) - times
     times, share = times[rows], SHARE_BEFORE.get(stamp or "", 0.0)
     if lengths is not None:

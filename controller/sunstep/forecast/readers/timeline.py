@@ -1,5 +1,6 @@
 """Place a file's stamps in UTC: its zone, daylight saving, and typical years."""
 
+from collections.abc import Callable
 from datetime import tzinfo
 
 import numpy as np
@@ -16,20 +17,20 @@ from sunstep.tables.cells import BLOCK_ROWS
 from sunstep.times import DAY
 
 
-def zone_of(readings: Readings, site: Site, options: ReadOptions) -> tzinfo | None:
+def zone_of(stated: tzinfo | None, site: Site, options: ReadOptions) -> tzinfo | None:
     if options.timezone:
         return zone_named(options.timezone)
-    return readings.format.zone or (site.zone if site.timezone else None)
+    return stated or (site.zone if site.timezone else None)
 
 
-def utc_range(stamps: Stamps, zone: tzinfo | None, readings: Readings) -> tuple[Floats, Floats]:
+def utc_range(stamps: Stamps, zone: tzinfo | None, where: Callable[[int], str]) -> tuple[Floats, Floats]:
     """The first and the last moment that each stamp may mean; see `moments`."""
     first = last = stamps.wall - stamps.offsets
     naive = np.isnan(stamps.offsets) & ~np.isnan(stamps.wall)
     if naive.any():
         if zone is None:
             raise InputError(
-                f"{readings.where(int(naive.argmax()))}: the time has no offset from UTC. Set timezone under "
+                f"{where(int(naive.argmax()))}: the time has no offset from UTC. Set timezone under "
                 "[site] in the config, or give --timezone, such as UTC, +01:00 or Europe/Vienna"
             )
         last = first.copy()
@@ -41,7 +42,7 @@ def utc_range(stamps: Stamps, zone: tzinfo | None, readings: Readings) -> tuple[
 
 def to_utc(stamps: Stamps, zone: tzinfo | None, readings: Readings) -> Floats:
     """NaN for a row to leave out: one with no value in the hour that daylight saving skips."""
-    first, last = utc_range(stamps, zone, readings)
+    first, last = utc_range(stamps, zone, readings.where)
     skipped = first > last
     if (stray := skipped & ~np.isnan(readings.values[:, 0])).any():
         raise InputError(

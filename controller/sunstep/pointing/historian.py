@@ -2,8 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from datetime import tzinfo
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,16 +9,20 @@ import pandas as pd
 from sunstep.arrays import Floats, Ints
 from sunstep.config.model import Site
 from sunstep.errors import InputError, suggestion
-from sunstep.forecast.readers.time_columns import key_column, read_stamps, time_roles
-from sunstep.forecast.readers.zones import moments, zone_in_title, zone_named
+from sunstep.forecast.readers.headers import recognise
+from sunstep.forecast.readers.options import ReadOptions
+from sunstep.forecast.readers.readings import Format, left_out
+from sunstep.forecast.readers.row_labels import marked_bad
+from sunstep.forecast.readers.row_times import row_times
+from sunstep.forecast.readers.time_columns import key_column, time_roles
+from sunstep.forecast.readers.timeline import utc_range, zone_of
 from sunstep.physics.field import Field, loop_key
 from sunstep.pointing.history import NOTHING, History
-from sunstep.pointing.spans import Readings
+from sunstep.pointing.spans import Samples
 from sunstep.tables import Column, Table
 from sunstep.tables.columns import ANGLE_UNITS, plain, words
 from sunstep.tables.sheet import find_header, listing, text_sheets, workbook_sheets
-from sunstep.tables.table import BadRows, few
-from sunstep.tables.text import as_utf8, read_bytes
+from sunstep.tables.text import as_utf8
 from sunstep.tables.workbook import is_workbook
 
 _NAMES = {
@@ -46,29 +48,25 @@ Signal = tuple[str, str | None]  # a quantity, and the SCA or loop that it belon
 
 
 def read_history(
-    path: Path,
-    site: Site,
-    field: Field,
-    timezone: str | None,
-    date_order: str | None,
-    warn: Callable[[str], None],
+    data: bytes, source: str, site: Site, field: Field, options: ReadOptions, warn: Callable[[str], None]
 ) -> History:
-    data, source = read_bytes(path), str(path)
     sheets = (
         workbook_sheets(data, source) if is_workbook(data) else text_sheets(as_utf8(data, source), source)
     )
     found = find_header(sheets, lambda columns: key_column(time_roles(columns)) is not None)
     if found is None:
-        raise InputError(f"{path}: there is no time column. {_LAYOUTS.format(field.scas[0].id)}")
-    table, times = _timed(found[0].table(found[1], log=True), site, timezone, date_order, warn)
+        raise InputError(f"{source}: there is no time column. {_LAYOUTS.format(field.scas[0].id)}")
+    sheet, header = found
+    form = recognise([cells for _, cells in sheet.head[:header]], sheet.columns(header), site, source)
+    table, times = _timed(sheet.table(header, log=True), form, site, options, warn)
     names = _Names(field)
-    parts: defaultdict[Signal, list[Readings]] = defaultdict(list)
-    for signal, rows, values in _signals(table, names, warn):
-        parts[signal].append(Readings(times[rows], values).where(~np.isnan(values)))
-    signals: defaultdict[str, dict[str | None, Readings]] = defaultdict(dict)
+    parts: defaultdict[Signal, list[Samples]] = defaultdict(list)
+    for signal, rows, values in _signals(table, form, names, warn):
+        parts[signal].append(Samples(times[rows], values).where(~np.isnan(values)))
+    signals: defaultdict[str, dict[str | None, Samples]] = defaultdict(dict)
     for (quantity, owner), pieces in parts.items():
         when, firsts = np.unique(np.concatenate([piece.times for piece in pieces]), return_index=True)
-        signals[quantity][owner] = Readings(when, np.concatenate([piece.values for piece in pieces])[firsts])
+        signals[quantity][owner] = Samples(when, np.concatenate([piece.values for piece in pieces])[firsts])
 
     angles, temperatures = (
         {id: each for id, each in signals[quantity].items() if id and len(each)}
@@ -77,47 +75,29 @@ def read_history(
     if not angles and names.unknown:
         first = next(iter(names.unknown))
         advice = suggestion(first, (sca.id for sca in field.scas))
-        raise InputError(f"{path}: it names no SCA of this field, but such as {first!r}; {advice}")
+        raise InputError(f"{source}: it names no SCA of this field, but such as {first!r}; {advice}")
     if not angles:
         titles = listing(column.title for column in table.columns)
-        raise InputError(f"{path}: there is no angle in {titles}. {_LAYOUTS.format(field.scas[0].id)}")
+        raise InputError(f"{source}: there is no angle in {titles}. {_LAYOUTS.format(field.scas[0].id)}")
     if names.unknown:
-        warn(f"{path}: left out, since the field has no such SCA or loop: {listing(names.unknown)}")
+        warn(f"{source}: left out, since the field has no such SCA or loop: {listing(names.unknown)}")
     dni = signals["dni"].get(None, NOTHING)
     return History(angles, temperatures, signals["flow"], signals["inlet"], signals["outlet"], dni)
 
 
 def _timed(
-    table: Table, site: Site, timezone: str | None, date_order: str | None, warn: Callable[[str], None]
+    table: Table, form: Format, site: Site, options: ReadOptions, warn: Callable[[str], None]
 ) -> tuple[Table, Floats]:
     """The rows that have a time, and that time in UTC."""
     if not len(table):
         raise InputError(f"{table.source}: there are no rows under the header")
-    roles = time_roles(table.columns)
-    try:
-        stamps = read_stamps(table, roles, date_order)[0]
-    except BadRows as error:
-        if not few(len(error.rows), len(table)):
-            raise
-        warn(f"{error}; {len(error.rows):,} such rows are left out")
-        table = table.without(error.rows)
-        stamps = read_stamps(table, roles, date_order)[0]
+    table, stamps, _, _, stated = row_times(table, time_roles(table.columns), form, options)
     if table.torn:
-        warn(f"{table.source}, line {table.torn[0]}: it is torn; {len(table.torn):,} such lines are left out")
-    times, naive = stamps.wall - stamps.offsets, np.isnan(stamps.offsets)
-    if naive.any():
-        zone = _zone(table, site, timezone or zone_in_title(" ".join(each.title for each in roles.values())))
-        times[naive] = moments(stamps.wall[naive], zone)[0]  # clocks change at night, when nothing is learned
-    return table, times
-
-
-def _zone(table: Table, site: Site, name: str | None) -> tzinfo:
-    if name or site.timezone:
-        return zone_named(name) if name else site.zone
-    raise InputError(
-        f"{table.source}: its times have no offset from UTC. Set timezone under [site] in the config, or give "
-        "--timezone, such as UTC, +01:00 or Europe/Vienna"
-    )
+        warn(f"{table.source}: {left_out(sorted(table.torn), table.line_word)}")
+    zone = zone_of(stated, site, options)
+    if np.isnan(stamps.offsets).any() and zone and not (stated or options.timezone):
+        warn(f"{table.source}: its times have no offset, and are taken as {zone} (see --timezone)")
+    return table, utc_range(stamps, zone, table.where)[0]  # clocks change at night, when nothing is learned
 
 
 class _Names:
@@ -185,9 +165,14 @@ def _quantity_in(column: Column) -> tuple[str, str] | None:
 
 
 def _signals(
-    table: Table, names: _Names, warn: Callable[[str], None]
+    table: Table, form: Format, names: _Names, warn: Callable[[str], None]
 ) -> Iterator[tuple[Signal, Ints, Floats]]:
     """Each signal with its rows and values. One signal may come in several parts."""
+    doubted = marked_bad(table)
+    if doubted.any():
+        warn(
+            f"{table.where(int(doubted.argmax()))}: it is marked as bad; {doubted.sum():,} such rows are left out"
+        )
 
     def numbers(column: Column) -> Floats:
         values, bad = table.measurements(column, missing=("nan", "null", "none", "na", "n/a"))
@@ -195,7 +180,7 @@ def _signals(
             warn(
                 f"{table.where(int(bad[0]))}: {column.title} is no number; {len(bad):,} such cells are left out"
             )
-        return values
+        return np.where(doubted | np.isin(values, form.missing), np.nan, values)
 
     if (tags := table.find(*_TAG_COLUMN)) and (value := table.find("value")):
         values = numbers(value)
