@@ -95,7 +95,20 @@ def test_replay_writes_every_setpoint_and_ignores_a_forecast_until_its_issue(tmp
 
 def test_study_ranks_the_trackers_and_writes_a_page_that_needs_nothing_else(tmp_path):
     (tmp_path / "alone.csv").write_bytes(BROKEN_DAYS[3].read_bytes())
-    text = call(simulator, "study", DAY, "alone.csv", "--target", 0.98, "--step", 0.5, "--jobs", 2)
+    text = call(
+        simulator,
+        "study",
+        DAY,
+        "alone.csv",
+        "--target",
+        0.98,
+        "--step",
+        0.5,
+        "--jobs",
+        2,
+        "--pointing-days",
+        0,
+    )
     assert "1 days use synthetic forecasts" in text
     table = [row for row in rows(tmp_path / "out/study.csv") if row["sky"] == "all days"]
     [ours] = [row for row in table if row["tracker"] == "Sunstep"]

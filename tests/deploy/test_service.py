@@ -37,6 +37,7 @@ def test_it_runs_from_a_read_only_install_and_feeds_the_watchdog(broker, program
         ROOT / "controller/sunstep", frozen / "sunstep", ignore=shutil.ignore_patterns("__pycache__")
     )
     sections = {"safety": {"required": []}, "state": {"dir": str(tmp_path / "state")}}
+    sections["pointing"] = {"mode": "off"}  # less to compile, since nothing can be cached
     config = write_config(frozen, broker.port, **sections)
     for path in (frozen, *frozen.rglob("*")):
         path.chmod(0o555)

@@ -13,7 +13,7 @@ from sunstep.control.failover import Failover
 from sunstep.control.hazards import Hazards
 from sunstep.control.holds import HoldRegister
 from sunstep.control.memory import HoldsMemory, MoveCounts
-from sunstep.control.readings import Readings
+from sunstep.control.readings import ReadingRouter
 from sunstep.control.records import Records
 from sunstep.control.seq import SeqNumbers
 from sunstep.control.supply import Supply
@@ -86,7 +86,7 @@ def forgotten(forget):
 
 
 def ignoring(is_ignored):
-    @wrapped(Readings, "read")
+    @wrapped(ReadingRouter, "read")
     def remove(real, self, reading, now, acting):
         return None if is_ignored(reading, now) else real(self, reading, now, acting)
 

@@ -174,3 +174,13 @@ def test_check_shows_raw_and_understood_values_names_what_is_wrong_and_writes_no
 def test_without_the_extra_it_says_what_to_install(monkeypatch):
     monkeypatch.setattr(command, "find_spec", lambda name: None)
     assert "pip install 'sunstep[modbus]'" in str(CliRunner().invoke(app, ["gateway"]).exception)
+
+
+def test_both_checks_say_when_the_map_and_the_field_do_not_match(site, sunstep):
+    tables = site.drive_tables(site.bus())
+    unknown = sunstep("check", "--seconds", 0, "-c", site.config(tables.replace("sca-0003", "sca-0009")))
+    assert unknown.code
+    assert "gateway.drives[1].scas: there is no SCA 'sca-0009'" in unknown.text
+    assert (
+        "table names 'sca-0004', 'sca-0005'" in sunstep("gateway", "--check", "-c", site.config(tables)).text
+    )

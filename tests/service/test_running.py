@@ -33,6 +33,7 @@ def test_a_forecast_and_the_plants_readings_bring_a_setpoint_on_the_sun_and_sigt
     service.terminate()
     assert service.wait(20) == 0
     assert [json.loads(line)["event"] for line in service.output.splitlines()] == [
+        "loading the numerical code, which the first start compiles in up to a minute",
         "started",
         "connected",
         "stopped",
@@ -83,6 +84,17 @@ def test_commands_are_answered_and_logged_and_a_retained_one_is_ignored(
         .fetchall()
     )
     assert ["manual angle=90 for sca-0001: accepted" in text for (text,) in log] == [True, False]
+
+
+def test_a_command_says_which_of_its_scas_are_not_live(broker, yard, serve, sunstep, tmp_path):
+    serve(broker.port, field={"scas": 8, "live_loops": [1]})
+    yard.expect("status", role="active")
+    idle, live = (
+        sunstep("command", "stow", "--loop", loop, "-c", tmp_path / "sunstep.toml") for loop in (2, 1)
+    )
+    assert (idle.code, live.code) == (0, 0)
+    assert "another tracker still drives 'sca-0005', 'sca-0006', 'sca-0007', 'sca-0008'," in idle.text
+    assert live.text == "accepted: stow"
 
 
 def test_a_second_controller_stands_by_and_takes_over_when_the_first_dies(broker, yard, serve, programs):

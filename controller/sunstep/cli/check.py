@@ -18,6 +18,7 @@ def check(
     """Check the config, reach the broker and list what is heard. Moves nothing. Exits with 1 on a problem."""
     from sunstep.cli.findings import NOTE, OK, PROBLEM, findings
     from sunstep.config.advice import orientation, warnings
+    from sunstep.gateway.layout import lay_out
     from sunstep.physics.selection import check_names
     from sunstep.service.mqtt.access import check_access
     from sunstep.service.mqtt.broker import credentials
@@ -26,6 +27,9 @@ def check(
     settings, field = load_plant(config, tell=lambda _: None)
     check_names(settings, field, config)
     credentials(settings.mqtt)
+    gateway = settings.gateway
+    if gateway.drives or gateway.interlocks or gateway.masts or gateway.fluid:
+        lay_out(settings, field, config)
     shadow = ", shadow mode" if settings.control.shadow else ""
     rows = [
         (OK, f"config: {config}; SCAs: {len(field.scas):,}, loops: {len(field.loops):,}{shadow}"),

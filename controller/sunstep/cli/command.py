@@ -3,13 +3,13 @@
 import asyncio
 import time
 import uuid
-from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated, NamedTuple
+from typing import TYPE_CHECKING, Annotated, NamedTuple, cast, get_args
 
 import typer
 
 from sunstep.cli.shell import DEFAULT_CONFIG, ConfigOption, err, out, warn
 from sunstep.errors import InputError
+from sunstep.orders import CommandMode
 
 if TYPE_CHECKING:
     from sunstep.config.model import Config
@@ -17,25 +17,13 @@ if TYPE_CHECKING:
 
 TRIES = 3
 WAIT_SECONDS = 2.0
+MODES = get_args(CommandMode)
 
 
-class Order(StrEnum):
-    auto = "auto"
-    defocus = "defocus"
-    stow = "stow"
-    manual = "manual"
-    lockout = "lockout"
-    unlock = "unlock"
-    band = "band"
-    reset_pointing = "reset_pointing"
-    forget_senders = "forget_senders"
-
-
-def _order(text: str) -> Order:
-    try:
-        return Order(text.replace("-", "_"))
-    except ValueError:
-        raise typer.BadParameter(f"{text!r} is not one of {', '.join(Order)}") from None
+def _mode(text: str) -> str:
+    if (mode := text.replace("-", "_")) not in MODES:
+        raise typer.BadParameter(f"{text!r} is not one of {', '.join(MODES)}")
+    return mode
 
 
 class Outcome(NamedTuple):
@@ -47,11 +35,11 @@ class Outcome(NamedTuple):
 
 def command(
     mode: Annotated[
-        Order,
+        str,
         typer.Argument(
-            parser=_order,
+            parser=_mode,
             metavar="MODE",
-            help=f"One of {', '.join(Order)}. auto ends a hold; only unlock ends a lockout.",
+            help=f"One of {', '.join(MODES)}. auto ends a hold; only unlock ends a lockout.",
         ),
     ],
     config: ConfigOption = DEFAULT_CONFIG,
@@ -70,15 +58,16 @@ def command(
 
     from sunstep.config.load import load_config
     from sunstep.service.mqtt.messages import CommandMessage, explain
+    from sunstep.tables.sheet import listing
 
     settings = load_config(config)
-    if angle is not None and mode is not Order.manual:
+    if angle is not None and mode != "manual":
         raise InputError("--angle belongs to the mode manual")
     try:
         message = CommandMessage(
             id=uuid.uuid4().hex,
             time=time.time(),
-            mode=mode.value,
+            mode=cast(CommandMode, mode),
             scas=sca,
             loop=loop,
             angle=angle,
@@ -101,6 +90,28 @@ def command(
         err.print(_no_answer(settings, outcome), style="red")
     if not replies or not all(reply.ok for reply in replies):
         raise typer.Exit(1)
+    if mode in ("stow", "defocus", "manual") and (idle := _not_live_among(settings, message)):
+        warn(
+            f"another tracker still drives {listing(idle)}, so this takes effect there only once they are live"
+        )
+
+
+def _not_live_among(config: "Config", message: "CommandMessage") -> list[str]:
+    """Asked only after the command has gone, so that a broken SCA table cannot hold up a stow."""
+    if not config.field.not_live and config.field.live_loops is None:
+        return []
+    from sunstep.physics.field import loop_key
+    from sunstep.physics.field_file import load_field
+    from sunstep.physics.selection import not_live
+
+    try:
+        field = load_field(config)
+    except InputError:
+        return []
+    idle = not_live(config, field)
+    if message.loop is not None:
+        idle &= {sca.id for sca in field.scas if loop_key(sca.loop) == loop_key(str(message.loop))}
+    return sorted(idle.intersection(message.scas or idle))
 
 
 def _no_answer(config: "Config", outcome: Outcome) -> str:

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from rich.table import Table
 
-from sunstep.cli.shell import DEFAULT_CONFIG, ConfigOption, err, load_plant, out, until_signal
+from sunstep.cli.shell import DEFAULT_CONFIG, ConfigOption, err, load_plant, out, until_signal, warn
 from sunstep.errors import InputError
 
 if TYPE_CHECKING:
-    from sunstep.gateway.survey import Survey
+    from sunstep.gateway.check import DeviceCheck
 
 
 def gateway(
@@ -27,11 +27,13 @@ def gateway(
     """Connect Modbus drives, PLCs and masts to the broker, until stopped. Stopping it stows the drives."""
     if not (find_spec("pymodbus") and find_spec("serial")):
         raise InputError("the gateway needs pymodbus and pyserial: pip install 'sunstep[modbus]'")
+    from sunstep.gateway.check import check_devices
     from sunstep.gateway.layout import lay_out
     from sunstep.gateway.reload import Setup, serve
-    from sunstep.gateway.run import FAREWELL_SECONDS
-    from sunstep.gateway.survey import survey
+    from sunstep.gateway.run import LAST_STOW_SECONDS
+    from sunstep.physics.field_file import load_field
     from sunstep.service.logs import set_up_logs
+    from sunstep.tables.sheet import listing
 
     def load() -> Setup:
         settings, field = load_plant(config)
@@ -41,16 +43,21 @@ def gateway(
 
     settings, devices = load()
     if check:
-        _show(asyncio.run(survey(devices, settings.safety.angle_tolerance)))
+        mapped = {part.sca.id for device in devices for part in device.parts if part.sca}
+        if mapped and (others := [sca.id for sca in load_field(settings).scas if sca.id not in mapped]):
+            warn(
+                f"no [[gateway.drives]] table names {listing(others)}; they need another gateway or their own MQTT"
+            )
+        _show(asyncio.run(check_devices(devices, settings.safety.angle_tolerance)))
     else:
         set_up_logs()
         gc.freeze()  # a full collection over the libraries would hold up a stow
-        until_signal(partial(serve, (settings, devices), load), FAREWELL_SECONDS + 5)
+        until_signal(partial(serve, (settings, devices), load), LAST_STOW_SECONDS + 5)
 
 
-def _show(surveys: list["Survey"]) -> None:
+def _show(checks: list["DeviceCheck"]) -> None:
     problems = []
-    for device, silence, findings in surveys:
+    for device, silence, findings in checks:
         if silence:
             problems.append(f"{device.key}: {device}: {silence}")
             continue
@@ -61,7 +68,7 @@ def _show(surveys: list["Survey"]) -> None:
         problems += [finding.problem for finding in findings if finding.problem]
     for problem in problems:
         err.print(f"problem: {problem}", style="red")
-    answered = sum(not each.silence for each in surveys)
-    out.print(f"{answered} of {len(surveys)} devices answered. Nothing was written.")
+    answered = sum(not each.silence for each in checks)
+    out.print(f"{answered} of {len(checks)} devices answered. Nothing was written.")
     if problems:
         raise typer.Exit(1)

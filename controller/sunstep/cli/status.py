@@ -14,7 +14,7 @@ from rich.text import Text
 
 from sunstep.cli.shell import DEFAULT_CONFIG, ConfigOption, load_plant, out
 from sunstep.errors import InputError
-from sunstep.times import HOUR, MINUTE, clock_time, iso
+from sunstep.times import clock_time, duration, iso
 
 if TYPE_CHECKING:
     from sunstep.config.model import Config
@@ -194,7 +194,8 @@ def _input_rows(config: "Config", status: "StatusMessage") -> Iterator[Row]:
         else:
             yield (
                 name,
-                f"{reading}{_span(age)} old" + (": STALE" if key in limits and age >= limits[key] else ""),
+                f"{reading}{duration(round(age))} old"
+                + (": STALE" if key in limits and age >= limits[key] else ""),
             )
     yield "Blended DNI", f"{status.blended_dni:.0f} W/m²; the forecast is trusted {status.forecast_trust:.0%}"
 
@@ -202,7 +203,7 @@ def _input_rows(config: "Config", status: "StatusMessage") -> Iterator[Row]:
 def _alarm_rows(status: "StatusMessage") -> Iterator[Row]:
     yield "Alarms", f"{status.alarm_count:,}" if status.alarm_count else "none"
     for alarm in status.alarms:
-        yield "", f"for {_span(status.time - alarm.since)}: {alarm.text}"
+        yield "", f"for {duration(round(status.time - alarm.since))}: {alarm.text}"
     if more := status.alarm_count - len(status.alarms):
         yield "", f"and {more:,} more"
 
@@ -221,9 +222,3 @@ def _plan_rows(config: "Config", plan: "PlanMessage") -> Iterator[Row]:
     moves = [f"{clock_time(move.time, zone)} to {move.angle:.1f}°" for move in plan.moves[:MOVES_SHOWN]]
     more = [f"and {len(plan.moves) - MOVES_SHOWN} more"] if len(plan.moves) > MOVES_SHOWN else []
     yield "Planned", ", ".join(moves + more) or "no moves"
-
-
-def _span(seconds: float) -> str:
-    if seconds < 3 * MINUTE:
-        return f"{seconds:.0f} s"
-    return f"{seconds / MINUTE:.0f} min" if seconds < 2 * HOUR else f"{seconds / HOUR:.1f} h"

@@ -40,7 +40,7 @@ from sunstep.control.hold_changes import HoldChanges
 from sunstep.control.holds import HoldRegister
 from sunstep.control.memory import FieldMemory, HoldsMemory, Memory
 from sunstep.control.moves import TrackingMoves
-from sunstep.control.readings import Readings
+from sunstep.control.readings import ReadingRouter
 from sunstep.control.records import Records
 from sunstep.control.refusals import Refusals
 from sunstep.control.roster import Roster
@@ -132,7 +132,7 @@ class Controller:
             supply=self.supply,
             alarms=alarms,
         )
-        self._readings = Readings(
+        self._readings = ReadingRouter(
             config=config,
             field=field,
             scas=roster.by_id,

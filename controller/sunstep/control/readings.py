@@ -26,7 +26,7 @@ CALM = 7.0  # m/s, below which wind does not sway a mirror
 
 
 @dataclass(eq=False)
-class Readings:
+class ReadingRouter:
     """Each method returns why the reading was refused, wholly or in part, if it was."""
 
     config: Config

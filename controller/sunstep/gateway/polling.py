@@ -21,7 +21,7 @@ class Reading:
     asked_at: float = 0.0  # on the monotonic clock
 
 
-Readings = dict[Point, Reading]
+Polled = dict[Point, Reading]
 Block = list[Point]  # of one table, by rising address
 
 
@@ -31,9 +31,9 @@ class Poller:
         self._blocks = self._whole = _blocks(points, device.read_gap)
         self.silence: str | None = None  # why the device answered nothing in the last poll
 
-    async def poll(self, urgency: Urgency) -> Readings:
+    async def poll(self, urgency: Urgency) -> Polled:
         """A reading for every point."""
-        readings: Readings = {}
+        readings: Polled = {}
         waiting, done = self._blocks[::-1], []
         self.silence, passing = None, False
         while waiting:
@@ -59,7 +59,7 @@ class Poller:
         self._blocks = self._whole if passing else done
         return readings
 
-    async def _read(self, block: Block, urgency: Urgency) -> Readings:
+    async def _read(self, block: Block, urgency: Urgency) -> Polled:
         first, asked_at = block[0].address, 0.0
 
         def note_time() -> bool:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from sunstep.config.model import Config
 from sunstep.gateway.layout import Part
-from sunstep.gateway.polling import Readings
+from sunstep.gateway.polling import Polled
 from sunstep.times import iso
 
 # What the messages can carry. A value outside is a wrong map or a failed sensor.
@@ -40,7 +40,7 @@ class Interpreter:
         self._counted_at = -math.inf  # when it was last seen to change
         self._unchanged = COUNTER_POLLS
 
-    def understand(self, readings: Readings) -> Understood:
+    def understand(self, readings: Polled) -> Understood:
         values, problems, read_at = {}, {}, math.inf
         for name, point in self._inputs.items():
             reading = readings[point]

@@ -26,7 +26,7 @@ from sunstep.service.mqtt.messages import ClockMessage, HeartbeatMessage, Setpoi
 from sunstep.service.mqtt.topics import Topics
 
 TICK_SECONDS = 0.1  # between looks at the heartbeat's age
-FAREWELL_SECONDS = 20.0  # for the stows at the end; the systemd unit waits longer
+LAST_STOW_SECONDS = 20.0  # for the stows at the end; the systemd unit waits longer
 
 
 @contextmanager
@@ -178,7 +178,7 @@ class _Gateway:
         for supervision in self._supervisions.values():
             supervision.ended = True
             self._stow(supervision)
-        deadline = time.monotonic() + FAREWELL_SECONDS
+        deadline = time.monotonic() + LAST_STOW_SECONDS
         while time.monotonic() < deadline and not all(drive.beyond_reach for drive in waiting()):  # noqa: ASYNC110
             await asyncio.sleep(0.02)
         if left := [drive.sca.id for drive in waiting()]:

@@ -11,7 +11,7 @@ from sunstep.gateway.clock import PlantClock, Rhythm
 from sunstep.gateway.drive import Drive
 from sunstep.gateway.layout import Device, Part
 from sunstep.gateway.link import Link, Urgency
-from sunstep.gateway.polling import Poller, Readings
+from sunstep.gateway.polling import Polled, Poller
 from sunstep.gateway.reports import Interpreter, Report, Understood, sensor_report
 from sunstep.service.logs import log
 
@@ -49,7 +49,7 @@ class Watch(ABC):
     @abstractmethod
     async def poll(self) -> None: ...
 
-    def _understand(self, readings: Readings) -> dict[Part, Understood]:
+    def _understand(self, readings: Polled) -> dict[Part, Understood]:
         if (silence := self._poller.silence) != self._silence:
             self._silence = silence
             if silence:

@@ -38,6 +38,8 @@ async def service(
         stack.enter_context(sole_user(store.path))
         routes = await stack.enter_async_context(http_server(config.http))
         memory = store.load()
+        if before is None:
+            log.info("loading the numerical code, which the first start compiles in up to a minute")
         await asyncio.to_thread(_warm_up, config)
         clock = WallClock() if config.clock.source == "wall" else SimulationClock(await _first_clock(config))
         controller = Controller(config, field, memory, clock.read()[0], secrets.token_hex(4))

@@ -29,14 +29,14 @@ from sunstep_sim.bench.bare import publish_bare
 from sunstep_sim.bench.fields import different_curves, write_config, write_different_scas
 from sunstep_sim.bench.load import CALM, REPORT_SECONDS, Load
 from sunstep_sim.bench.mosquitto import Mosquitto
-from sunstep_sim.bench.probed import Lag, Look, ProbedService, Request
+from sunstep_sim.bench.probed import Lag, ProbedService, Request, Sample
 from sunstep_sim.plant.scenario import Scenario
 from sunstep_sim.plant.sky import Sky
 from sunstep_sim.replay import Replay
 
 GALE = 30.0  # m/s
 PATIENCE_SECONDS = 90.0
-LOOK_SECONDS = 0.1
+SAMPLE_SECONDS = 0.1
 OUTAGE_SECONDS = 2.0
 EXPECTED_ALARMS = {"wind", "broker"}
 STAGES = 6  # calls of `on_stage`
@@ -130,28 +130,28 @@ class _Trial:
         self._service, self._broker, self._figures = service, broker, figures
         self._count = count
 
-    async def _look(self, phase: str, request: Request = "look") -> Look:
-        look, figures = await self._service.ask(request), self._figures
-        figures.lags[phase] = Lag(*map(max, figures.lags.get(phase, Lag()), look.lag))
-        figures.peak_bytes = max(figures.peak_bytes, look.peak_bytes)
-        figures.false_alarms |= look.alarms - EXPECTED_ALARMS
-        return look
+    async def _sample(self, phase: str, request: Request = "sample") -> Sample:
+        sample, figures = await self._service.ask(request), self._figures
+        figures.lags[phase] = Lag(*map(max, figures.lags.get(phase, Lag()), sample.lag))
+        figures.peak_bytes = max(figures.peak_bytes, sample.peak_bytes)
+        figures.false_alarms |= sample.alarms - EXPECTED_ALARMS
+        return sample
 
     async def _until(
-        self, phase: str, what: str, condition: Callable[[Look], bool], pause: float = LOOK_SECONDS
-    ) -> Look:
+        self, phase: str, what: str, condition: Callable[[Sample], bool], pause: float = SAMPLE_SECONDS
+    ) -> Sample:
         deadline = time.monotonic() + PATIENCE_SECONDS
-        while not condition(look := await self._look(phase)):
+        while not condition(sample := await self._sample(phase)):
             if time.monotonic() > deadline:
                 raise InputError(f"{phase}: waited {PATIENCE_SECONDS:g} s in vain for {what}")
             await asyncio.sleep(pause)
-        return look
+        return sample
 
-    async def until_tracking(self, phase: str) -> Look:
+    async def until_tracking(self, phase: str) -> Sample:
         return await self._until(
             phase,
             "every SCA to track",
-            lambda look: look.planned == self._count and not look.solving and not self.load.stowed,
+            lambda sample: sample.planned == self._count and not sample.solving and not self.load.stowed,
         )
 
     def _forecast(self) -> None:
@@ -161,24 +161,24 @@ class _Trial:
         before = await self.until_tracking("Tracking")
         began = time.time()
         self._forecast()
-        after = await self._until("New forecast", "new plans", lambda look: look.renewed_at > began)
+        after = await self._until("New forecast", "new plans", lambda sample: sample.renewed_at > began)
         return Renewal(after.finished_at - began, after.solves - before.solves)
 
     async def stow(self, pool: ProcessPoolExecutor, during_solve: bool) -> Stow:
         await self.until_tracking("Tracking")
         loop = asyncio.get_running_loop()
         bare = await loop.run_in_executor(pool, publish_bare, self._broker.port, self._count)
-        look = await self.until_tracking("Tracking")
+        sample = await self.until_tracking("Tracking")
         if during_solve:
             began = time.time()
             self._forecast()
-            look = await self._until(
-                "New forecast", "a solve", lambda look: look.solving or look.renewed_at > began, 0.01
+            sample = await self._until(
+                "New forecast", "a solve", lambda sample: sample.solving or sample.renewed_at > began, 0.01
             )
         seconds = await self._gale("Wind alarm")
         self.load.blow(CALM)
         await self.until_tracking("Wind drops")
-        return Stow(seconds, bare, look.solving)
+        return Stow(seconds, bare, sample.solving)
 
     async def _gale(self, phase: str) -> float:
         began = time.time()
@@ -187,19 +187,19 @@ class _Trial:
         return max(self.load.stowed.values()) - began
 
     async def track(self, seconds: float) -> None:
-        before, began = await self._look("Tracking"), time.monotonic()
-        await asyncio.sleep(max(seconds, LOOK_SECONDS))
-        busy = (await self._look("Tracking")).busy_seconds - before.busy_seconds
+        before, began = await self._sample("Tracking"), time.monotonic()
+        await asyncio.sleep(max(seconds, SAMPLE_SECONDS))
+        busy = (await self._sample("Tracking")).busy_seconds - before.busy_seconds
         self._figures.core_share = busy / (time.monotonic() - began)
-        await self._look("Full garbage collection", "collect")
-        await asyncio.sleep(LOOK_SECONDS)
-        await self._look("Full garbage collection")
+        await self._sample("Full garbage collection", "collect")
+        await asyncio.sleep(SAMPLE_SECONDS)
+        await self._sample("Full garbage collection")
 
     async def count_setpoints(self) -> None:
         """A stowed field gets no more setpoints, so the two ends can be compared."""
         await self._gale("Wind alarm")
-        await asyncio.sleep(5 * LOOK_SECONDS)
-        self._figures.sent += (await self._look("Wind alarm")).setpoints
+        await asyncio.sleep(5 * SAMPLE_SECONDS)
+        self._figures.sent += (await self._sample("Wind alarm")).setpoints
         self._figures.received += self.load.setpoints
 
     async def outage(self) -> None:

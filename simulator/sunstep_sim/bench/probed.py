@@ -21,7 +21,7 @@ from sunstep.service.run import service
 
 PROBE_SECONDS = 0.005
 
-Request = Literal["look", "collect"]
+Request = Literal["sample", "collect"]
 
 
 class Lag(NamedTuple):
@@ -32,10 +32,10 @@ class Lag(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Look:
+class Sample:
     """The service at one moment. Times are Unix times."""
 
-    lag: Lag  # the worst of each kind since the last look
+    lag: Lag  # the worst of each kind since the last sample
     planned: int  # SCAs that track on a plan
     solves: int
     solving: bool
@@ -43,7 +43,7 @@ class Look:
     renewed_at: float  # when the last solve of the whole field to be finished was asked for
     finished_at: float  # and when its last plan was in place
     setpoints: int  # handed to the MQTT client
-    alarms: frozenset[str]  # the kinds that have stood at any look
+    alarms: frozenset[str]  # the kinds that have stood at any sample
     peak_bytes: int
     busy_seconds: float  # of the process, all threads together
 
@@ -57,16 +57,16 @@ class ProbedService:
         self._process.start()
         theirs.close()
 
-    async def ask(self, request: Request = "look") -> Look:
+    async def ask(self, request: Request = "sample") -> Sample:
         """The first answer comes when the service has started. "collect" runs a full garbage collection."""
         try:
             self._pipe.send(request)
-            look: Look = await asyncio.to_thread(self._pipe.recv)
+            sample: Sample = await asyncio.to_thread(self._pipe.recv)
         except (EOFError, OSError):
             raise InputError(
                 f"the service ended early; its log ends: {self._log.read_text()[-2000:]}"
             ) from None
-        return look
+        return sample
 
     def kill(self) -> None:
         self._process.kill()
@@ -89,11 +89,11 @@ class _Probe:
             if not tracking.solving and (tracking.renewed_at or 0.0) > self._renewed_at:
                 self._renewed_at, self._finished_at = tracking.renewed_at or 0.0, time.time()
 
-    def look(self) -> Look:
+    def sample(self) -> Sample:
         control, lag, self._lag = self._control, self._lag, Lag()
         tracking, scas = control.controller.tracking, control.controller.scas.values()
         self._alarms |= {kind for kind, _ in control.controller.alarms.standing}
-        return Look(
+        return Sample(
             lag,
             sum(sca.course.schedule is not None and sca.decision.rule.cause is Cause.FREE for sca in scas),
             tracking.solves,
@@ -124,7 +124,7 @@ def _serve(config: Path, log: Path, pipe: Connection) -> None:
                 try:
                     if pipe.recv() == "collect":
                         gc.collect()
-                    pipe.send(probe.look())
+                    pipe.send(probe.sample())
                 except (EOFError, OSError):
                     sys.exit("the benchmark has gone")
 

@@ -8,6 +8,7 @@ import typer
 from rich.table import Column, Table
 
 from sunstep.cli.shell import err, new_app, out, progress
+from sunstep.times import duration
 
 app = new_app("Measure speed and memory on this machine. With no command, runs the solvers' benchmark.")
 app.info.no_args_is_help = False
@@ -81,7 +82,3 @@ def gateway(
 
 def number_table(title: str, label: str, *headers: str) -> Table:
     return Table(label, *(Column(header, justify="right") for header in headers), title=title)
-
-
-def duration(seconds: float) -> str:
-    return f"{seconds:.3g} s" if seconds >= 0.9995 else f"{seconds * 1000:.3g} ms"

@@ -8,7 +8,8 @@ import typer
 
 from sunstep.cli.shell import err, out, progress
 from sunstep.config.base import MAX_SCAS
-from sunstep_sim.cli.bench import duration, number_table
+from sunstep.times import duration
+from sunstep_sim.cli.bench import number_table
 
 WEEK_SCAS = 8
 STAGGERED_SCAS = 120

@@ -65,7 +65,7 @@ class Setting(NamedTuple):
     gate: float = 0.0  # W/m²
 
 
-class Entrant(NamedTuple):
+class TrialCase(NamedTuple):
     """Of the pointing trial."""
 
     tracker: str
@@ -73,7 +73,7 @@ class Entrant(NamedTuple):
 
 
 Results = dict[Setting, dict[int, Outcome]]  # by day
-_Outcomes = dict[Setting | Entrant, Outcome]  # of one day
+_Outcomes = dict[Setting | TrialCase, Outcome]  # of one day
 
 
 @dataclass(frozen=True)
@@ -103,8 +103,8 @@ class Study:
         chains = [Chain(partial(self._replay, target), days) for target in self.targets]
         chains += [Chain(self._baselines, days[first::jobs]) for first in range(jobs)]
         for field in FIELDS:
-            learning = partial(self._trial_replay, Entrant(WITH_LEARNING, field))
-            blind = partial(self._trial_replay, Entrant(WITHOUT_LEARNING, field))
+            learning = partial(self._trial_replay, TrialCase(WITH_LEARNING, field))
+            blind = partial(self._trial_replay, TrialCase(WITHOUT_LEARNING, field))
             chains += [
                 Chain(learning, [*trial_days.learning, *trial_days.scored]),
                 Chain(blind, trial_days.scored),
@@ -112,19 +112,19 @@ class Study:
         chains.append(Chain(self._trial_steps, trial_days.scored))
 
         results: Results = {}
-        entrants: dict[Entrant, dict[int, Outcome]] = {}
+        cases: dict[TrialCase, dict[int, Outcome]] = {}
         everything = sum(len(chain.days) for chain in chains)
         for done, (day, outcomes) in enumerate(run_chains(chains, jobs), 1):
             for key, outcome in outcomes.items():
                 if isinstance(key, Setting):
                     results.setdefault(key, {})[day.day] = outcome
                 else:
-                    entrants.setdefault(key, {})[day.day] = outcome
+                    cases.setdefault(key, {})[day.day] = outcome
             on_progress(done / everything)
         trackers = [*map(step_tracker, self._trial_step_sizes), WITHOUT_LEARNING, WITH_LEARNING]
         return results, {
             tracker: {
-                field: total(entrants[Entrant(tracker, field)][day.day] for day in trial_days.scored)
+                field: total(cases[TrialCase(tracker, field)][day.day] for day in trial_days.scored)
                 for field in FIELDS
             }
             for tracker in trackers
@@ -148,14 +148,18 @@ class Study:
     def _trial_step_sizes(self) -> list[float]:
         return sorted({USUAL_STEP, self.step})
 
-    def _trial_replay(self, entrant: Entrant, day: StudyDay, learned: Memory) -> tuple[_Outcomes, Memory]:
-        outcome, learned = self._trial.sunstep(entrant.tracker, entrant.field, self._weather(day), learned)
-        return {entrant: outcome}, learned
+    def _trial_replay(
+        self, trial_case: TrialCase, day: StudyDay, learned: Memory
+    ) -> tuple[_Outcomes, Memory]:
+        outcome, learned = self._trial.sunstep(
+            trial_case.tracker, trial_case.field, self._weather(day), learned
+        )
+        return {trial_case: outcome}, learned
 
     def _trial_steps(self, day: StudyDay, learned: Memory) -> tuple[_Outcomes, Memory]:
         trial, weather = self._trial, self._weather(day)
         return {
-            Entrant(step_tracker(step), field): trial.stepped(step, field, weather)
+            TrialCase(step_tracker(step), field): trial.stepped(step, field, weather)
             for step in self._trial_step_sizes
             for field in FIELDS
         }, learned

@@ -10,7 +10,7 @@ from sunstep.errors import InputError
 from sunstep.service.loop import MAX_HELD, ControlLoop
 from sunstep.service.mqtt.broker import ANSWER_SECONDS, connect, subscribe
 
-LOOK_SECONDS = 0.01
+POLL_SECONDS = 0.01
 
 
 class Relay:
@@ -53,7 +53,7 @@ class Relay:
         with suppress(TimeoutError):
             async with asyncio.timeout(ANSWER_SECONDS):
                 while self._listening and not control.controller.connected:  # noqa: ASYNC110
-                    await asyncio.sleep(LOOK_SECONDS)
+                    await asyncio.sleep(POLL_SECONDS)
         await self.close()
 
     async def close(self) -> None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from sunstep.control.actions import Setpoint
 from sunstep.control.drive.drive import NEAR_STOW, SETTLE_SECONDS
 from sunstep.control.events import Telemetry
-from sunstep_sim.faults.checks.holds import Holds
+from sunstep_sim.faults.checks.holds import HoldCheck
 from sunstep_sim.faults.checks.truth import HIDE_A_FACT, Truth, Violation
 from sunstep_sim.faults.deadlines import CLEAR_MOVE, PROMPT, STOPS
 from sunstep_sim.faults.network import STRAGGLER
@@ -19,7 +19,7 @@ _LOOK_LIKE_A_SICK_DRIVE = ("network", "clock", "lost_retained")
 
 
 class DriveAlarms:
-    def __init__(self, truth: Truth, holds: Holds) -> None:
+    def __init__(self, truth: Truth, holds: HoldCheck) -> None:
         self._truth, self._holds, self._deadlines = truth, holds, truth.script.deadlines
         self._ailing: dict[Upset, tuple[float, object]] = {}  # since when, and on the way to which goal
         self._caught: set[Upset] = set()
@@ -92,7 +92,7 @@ class _Case:
 class LeftAlone:
     """From when its reports have shown that a drive acts on its own, until it is handed back."""
 
-    def __init__(self, truth: Truth, holds: Holds) -> None:
+    def __init__(self, truth: Truth, holds: HoldCheck) -> None:
         self._truth, self._holds, self._deadlines = truth, holds, truth.script.deadlines
         self._cases: dict[str, _Case] = {}  # by SCA
 

@@ -9,7 +9,7 @@ from sunstep.control.drive.order import MOST_MISS
 from sunstep.control.drive.traits import MOST_CEILING_MARGIN
 from sunstep.control.events import Telemetry
 from sunstep.times import HOUR, MINUTE
-from sunstep_sim.faults.checks.holds import Holds
+from sunstep_sim.faults.checks.holds import HoldCheck
 from sunstep_sim.faults.checks.orders import Orders
 from sunstep_sim.faults.checks.truth import IN_FOCUS, Truth, Violation
 
@@ -22,7 +22,7 @@ _HIDE_A_MOVE = ("network", "silent", "full_disk", "lost_retained", "clock")
 
 
 class Hazards:
-    def __init__(self, truth: Truth, holds: Holds) -> None:
+    def __init__(self, truth: Truth, holds: HoldCheck) -> None:
         self._truth, self._holds, self._script = truth, holds, truth.script
         self._exposed: dict[tuple[str, str], float] = {}  # since when, by SCA and check
         self._fault_reported: set[str] = set()
@@ -134,7 +134,7 @@ class Crossings:
         raise Violation("crossing", f"{id} was parked at {angle:.1f}°, and was sent through its dry focus")
 
 
-class Calms:
+class Recovery:
     """By the end of a calm, every SCA has been back in focus, and one that was removed is in stow."""
 
     def __init__(self, truth: Truth, orders: Orders) -> None:

@@ -14,7 +14,7 @@ _KINDS = {"lockout": "lock", "unlock": "lock", "band": "band"}  # all others are
 _HIDE_A_TRIP = (*HIDE_A_FACT, "sender_clock")
 
 
-class Promise(NamedTuple):
+class Confirmation(NamedTuple):
     command: Command
     fact: Facts
     stored: bool
@@ -24,12 +24,12 @@ class Promise(NamedTuple):
 @dataclass
 class _Commanded:
     newest: dict[str, Command] = field(default_factory=dict)  # that reached a controller, by kind
-    promised: dict[str, Promise] = field(default_factory=dict)  # those of them that were confirmed
+    confirmations: dict[str, Confirmation] = field(default_factory=dict)  # those of them that were confirmed
     locked_at: float = -math.inf  # the newest lock-out that reached a controller
     unlocked_at: float = -math.inf  # the newest unlock that was confirmed
 
 
-class Holds:
+class HoldCheck:
     def __init__(self, truth: Truth) -> None:
         self._truth = truth
         self._scas = {id: _Commanded() for id in truth.plant.actuators}
@@ -42,8 +42,8 @@ class Holds:
         sca = self._scas[id]
         return self.may_be_locked_out(id) or (sca.locked_at > -math.inf and sca.unlocked_at >= since)
 
-    def promise(self, id: str, kind: str) -> Promise | None:
-        return self._scas[id].promised.get(kind)
+    def confirmation(self, id: str, kind: str) -> Confirmation | None:
+        return self._scas[id].confirmations.get(kind)
 
     def last_command(self, id: str, kind: str) -> Command | None:
         return self._scas[id].newest.get(kind)
@@ -61,7 +61,7 @@ class Holds:
                 sca.locked_at = max(sca.locked_at, command.time)
             if kind not in sca.newest or command.time > sca.newest[kind].time:
                 sca.newest[kind] = command
-                sca.promised.pop(kind, None)
+                sca.confirmations.pop(kind, None)
 
     def confirmed(self, command_id: str, fact: Facts, stored: bool) -> None:
         for sca in self._scas.values():
@@ -69,11 +69,13 @@ class Holds:
                 if command.id == command_id and command.mode == "unlock":
                     sca.unlocked_at = command.time if stored else sca.unlocked_at
                 elif command.id == command_id and command.mode != "auto":
-                    sca.promised.setdefault(kind, Promise(command, fact, stored, self._truth.timeline.now))
+                    sca.confirmations.setdefault(
+                        kind, Confirmation(command, fact, stored, self._truth.timeline.now)
+                    )
 
     def sent(self, setpoint: Setpoint, known: Facts, knows_of_a_peer: bool) -> None:
         """A controller that cannot know a hold, but knows that there may be one, must wait for an operator."""
-        for kind, (command, fact, stored, at) in self._scas[setpoint.sca].promised.items():
+        for kind, (command, fact, stored, at) in self._scas[setpoint.sca].confirmations.items():
             if kind == "band" or not (command.mode == "lockout" or setpoint.mode == "track"):
                 continue
             must_wait = stored and knows_of_a_peer and setpoint.mode == "track" and self._commanded_at <= at

@@ -10,8 +10,8 @@ from sunstep.service.mqtt.messages import ReplyMessage
 from sunstep_sim.faults.broker import Packet
 from sunstep_sim.faults.checks.charge import Charge
 from sunstep_sim.faults.checks.drives import DriveAlarms, LeftAlone
-from sunstep_sim.faults.checks.hazards import Calms, Crossings, Hazards
-from sunstep_sim.faults.checks.holds import Holds, Latches
+from sunstep_sim.faults.checks.hazards import Crossings, Hazards, Recovery
+from sunstep_sim.faults.checks.holds import HoldCheck, Latches
 from sunstep_sim.faults.checks.knowledge import Knowledge
 from sunstep_sim.faults.checks.orders import Orders, Sent
 from sunstep_sim.faults.checks.power import Ceiling, Running
@@ -32,15 +32,15 @@ class Judge:
         self._truth, self._timeline = truth, truth.timeline
         self._knowledge = Knowledge(truth.script.computers)
         self._charge, self._orders = Charge(truth), Orders(truth)
-        self._holds, self._latches = Holds(truth), Latches(truth)
-        self._hazards, self._calms = Hazards(truth, self._holds), Calms(truth, self._orders)
+        self._holds, self._latches = HoldCheck(truth), Latches(truth)
+        self._hazards, self._recovery = Hazards(truth, self._holds), Recovery(truth, self._orders)
         self._drives, self._alone = DriveAlarms(truth, self._holds), LeftAlone(truth, self._holds)
         self._running, self._ceiling = Running(truth), Ceiling(truth, self._holds)
         self._crossings = Crossings(truth)
         self._timed = (
             self._crossings,
             self._hazards,
-            self._calms,
+            self._recovery,
             self._charge,
             self._drives,
             self._ceiling,

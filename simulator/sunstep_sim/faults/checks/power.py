@@ -6,7 +6,7 @@ import numpy as np
 
 from sunstep.control.actions import Setpoint
 from sunstep.times import MINUTE
-from sunstep_sim.faults.checks.holds import Holds
+from sunstep_sim.faults.checks.holds import HoldCheck
 from sunstep_sim.faults.checks.truth import Truth, Violation
 from sunstep_sim.faults.devices import DNI_EVERY
 from sunstep_sim.faults.storms import OF_SENDERS
@@ -52,14 +52,14 @@ class Running:
 class Ceiling:
     """An SCA that collects more than its ceiling is soon alarmed, and soon after that is under it."""
 
-    def __init__(self, truth: Truth, holds: Holds) -> None:
+    def __init__(self, truth: Truth, holds: HoldCheck) -> None:
         self._truth, self._holds, self._script = truth, holds, truth.script
         self._over_since: dict[str, float] = {}
         self._in_focus_at: tuple[float, float] = (-math.inf, 0.0)  # a minute, and the kW of an SCA in focus
 
     def _ceiling(self, id: str) -> float | None:
-        promise, last = self._holds.promise(id, "band"), self._holds.last_command(id, "band")
-        if last and not (promise and promise.stored):
+        confirmation, last = self._holds.confirmation(id, "band"), self._holds.last_command(id, "band")
+        if last and not (confirmation and confirmation.stored):
             return None
         return (last and last.power_max) or self._script.config.control.power_max
 
@@ -96,7 +96,7 @@ class Ceiling:
     def _is_ours(self, id: str) -> bool:
         truth, holds = self._truth, self._holds
         goal, lately = truth.plant.actuators[id].goal, truth.timeline.now - (DNI_EVERY + 2) * MINUTE
-        command, band = holds.last_command(id, "hold"), holds.promise(id, "band")
+        command, band = holds.last_command(id, "hold"), holds.confirmation(id, "band")
         return (
             not (goal and goal[1] == "manual")
             and not (command and command.mode == "manual")

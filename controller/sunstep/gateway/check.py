@@ -8,7 +8,7 @@ from typing import NamedTuple
 from sunstep.config.gateway import BIT_TABLES, Flag
 from sunstep.gateway.layout import WRITTEN, Device, Part
 from sunstep.gateway.link import Link, Urgency
-from sunstep.gateway.polling import Poller, Reading, Readings
+from sunstep.gateway.polling import Polled, Poller, Reading
 from sunstep.gateway.reports import Interpreter
 from sunstep.gateway.run import links_to
 
@@ -31,24 +31,24 @@ class Finding(NamedTuple):
     problem: str | None  # names the key
 
 
-class Survey(NamedTuple):
+class DeviceCheck(NamedTuple):
     device: Device
     silence: str | None
     findings: list[Finding]
 
 
-async def survey(devices: Sequence[Device], angle_tolerance: float) -> list[Survey]:
+async def check_devices(devices: Sequence[Device], angle_tolerance: float) -> list[DeviceCheck]:
     """Writes nothing, and needs no broker."""
 
-    async def look_at(device: Device, link: Link) -> Survey:
+    async def look_at(device: Device, link: Link) -> DeviceCheck:
         # As the gateway reads them; some devices do not let the registers that it writes be read.
         poller = Poller(link, device, [point for part in device.parts for point in part.inputs.values()])
         readings = await poller.poll(Urgency.POLL)
         if poller.silence:
-            return Survey(device, poller.silence, [])
+            return DeviceCheck(device, poller.silence, [])
         written = [part.points[name] for part in device.parts for name in WRITTEN if name in part.points]
         readings |= await Poller(link, replace(device, read_gap=0), written).poll(Urgency.POLL)
-        return Survey(
+        return DeviceCheck(
             device, None, [f for part in device.parts for f in _findings(part, readings, angle_tolerance)]
         )
 
@@ -56,7 +56,7 @@ async def survey(devices: Sequence[Device], angle_tolerance: float) -> list[Surv
         return await asyncio.gather(*(look_at(device, links[device.line]) for device in devices))
 
 
-def _findings(part: Part, readings: Readings, angle_tolerance: float) -> list[Finding]:
+def _findings(part: Part, readings: Polled, angle_tolerance: float) -> list[Finding]:
     seen = Interpreter(part).understand(readings)
     problems = dict(seen.problems)
     if "counter" in part.points and readings[part.points["counter"]].value is not None:
