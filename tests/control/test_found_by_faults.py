@@ -159,19 +159,21 @@ def test_a_drive_that_crawls_on_an_order_from_before_a_restart_is_alarmed():
     assert run.alarms() == {"drive"}
 
 
-def test_a_trip_that_only_the_standby_heard_counts_toward_the_latch():
-    pair = Pair(*({"kind": "no_flow", "at": at, "seconds": 5} for at in (100, 201, 300)))
+@pytest.mark.parametrize("long_ago", [(), (50,)], ids=["first trips", "after a trip that has lapsed"])
+def test_a_trip_that_only_the_standby_heard_counts_toward_the_latch(long_ago):
+    trips = ({"kind": "no_flow", "at": at, "seconds": 5} for at in (*long_ago, 501, 600, 700))
+    pair = Pair(*trips, safety={"trip_window_seconds": 400.0})
     pair.boot("a")
     pair.until(10)
     pair.boot("b")
-    pair.until(200)
+    pair.until(500)
     del pair.online["a"]
-    pair.until(207)
+    pair.until(507)
     pair.boot("a")
-    pair.until(290)
+    pair.until(690)
     [active] = [name for name, each in pair.online.items() if each.acting]
-    assert active == "a"
-    pair.until(400)
+    assert (active, pair.alarms("a")) == ("a", set())
+    pair.until(800)
     assert pair.alarms("a") == {"trip_latched"}
 
 

@@ -130,9 +130,7 @@ class Hazards:
         )
 
     def _count_trip(self, sender: Sender, now: float) -> None:
-        recent = [time for time in sender.recent_trips if now - time < self._settings.trip_window_seconds]
-        sender.recent_trips = [*recent, now]
-        if len(sender.recent_trips) >= self._settings.trip_limit:
+        if sender.count_trip(self._settings.trip_window_seconds, now) >= self._settings.trip_limit:
             sender.recent_trips = []
             self.to_latch.append(sender.loop)
 
@@ -169,7 +167,7 @@ class Hazards:
                 if outdated or each.any_source or not (each.loop is None or each.loop in self._loops):
                     continue
                 self._senders[key] = Sender.restored(replace(each, hazards=()), now)
-            self._senders[key].follow(each, current, now)
+            self._senders[key].follow(each, current, self._settings.trip_window_seconds, now)
         self.wake = now
 
     def shift(self, seconds: float) -> None:

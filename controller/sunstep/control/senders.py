@@ -1,6 +1,7 @@
 """One sender of wind or interlock readings. Bad news is believed; good news is checked."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -61,6 +62,11 @@ class Sender:
         self.hazards[cause], self.trip_stamp = math.inf, max(self.trip_stamp, self.stamp)
         self.hearsay.discard(cause)
 
+    def count_trip(self, window: float, now: float) -> int:
+        """Returns how many there have been in the last `window` seconds."""
+        self.recent_trips = [*_within(window, self.recent_trips, now), now]
+        return len(self.recent_trips)
+
     def restart_hold(self, cause: Cause) -> None:
         if cause in self.hazards:
             self.hazards[cause] = math.inf
@@ -69,18 +75,18 @@ class Sender:
         if cause in self.hazards and self.stamp > self.trip_stamp:
             self.hazards[cause] = min(self.hazards[cause], lapses_at)
 
-    def follow(self, theirs: SenderMemory, current: bool, now: float) -> None:
+    def follow(self, theirs: SenderMemory, current: bool, trip_window: float, now: float) -> None:
         """Take on the hazards that another controller knows. Its word alone ends those that it alone heard."""
-        if (
-            not self.heard and theirs.heard_at <= now + CLOCK_SKEW
-        ):  # it is still awaited, but is not yet stale
+        # It is still awaited, but is not yet stale.
+        if not self.heard and theirs.heard_at <= now + CLOCK_SKEW:
             self.heard_at = max(self.heard_at, min(theirs.heard_at, now))
         for cause in theirs.hazards:
             if cause not in self.hazards:
                 self.hazards[cause] = math.inf
                 self.hearsay.add(cause)
-        if current or len(theirs.recent_trips) > len(self.recent_trips):
-            self.recent_trips = list(theirs.recent_trips)
+        their_trips = _within(trip_window, theirs.recent_trips, now)
+        if current or len(their_trips) > len(_within(trip_window, self.recent_trips, now)):
+            self.recent_trips = their_trips
         if current:
             for cause in self.hearsay.difference(theirs.hazards):
                 self.end(cause)
@@ -95,3 +101,7 @@ class Sender:
         self.stamp = self.trip_stamp = -math.inf
         self.hazards = {cause: time + seconds for cause, time in self.hazards.items()}
         self.recent_trips = [time + seconds for time in self.recent_trips]
+
+
+def _within(seconds: float, times: Iterable[float], now: float) -> list[float]:
+    return [time for time in times if now - time < seconds]
