@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 # More than a small machine has cores, because many tests only wait on real processes.
-WORKERS ?= 4
+WORKERS ?= 5
 # The tests start some hundred processes, which must not each compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 

@@ -51,7 +51,7 @@ def write_config(folder: Path, scas: int | Path, port: int, now: float) -> Path:
     """A site on the equator, at the longitude where it is late morning `now`."""
     longitude = ((SOLAR_HOUR * HOUR - now) / DAY * 360 + 180) % 360 - 180
     # A stow setpoint is the same work wherever it leads, and from so near the field is soon tracking again.
-    stow_angle = Sun(Site(name="bench", latitude=0.0, longitude=longitude)).angle(now) - 1
+    stow_angle = Sun(Site(name="bench", latitude=0.0, longitude=longitude)).angle(now) - 2
     folder.mkdir()
     path = folder / "sunstep.toml"
     path.write_text(
