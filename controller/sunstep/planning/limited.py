@@ -104,7 +104,9 @@ class LimitedTask:
         if self._side and limits.window_share < 1:
             # Behind the fence all moves earn about the same, so a plan would bunch them at one end of its window,
             # and so would each plan after it. This one gets the moves for its first minutes, and is urged to use them.
-            soon = min(RENEW_SECONDS / (edges[-1] - edges[0]), 1.0)
+            # An SCA that retreats ahead of the sun needs its moves all through the window.
+            retreats = self._side * (self._window.sun_angle[-1] - self._window.sun_angle[0]) > 0
+            soon = 1.0 if retreats else min(RENEW_SECONDS / (edges[-1] - edges[0]), 1.0)
             urged = hours / (1 + (edges[:-1] - edges[0]) / RENEW_SECONDS)
             if plan := self._best_plan(urged, math.ceil(limits.moves * limits.window_share * soon)):
                 return plan

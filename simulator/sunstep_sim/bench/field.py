@@ -235,15 +235,16 @@ def _planning_seconds(config: Config, count: int, rounds: int) -> dict[int, floa
     }
     forecast, seconds = _forecast(sky.sun, start), dict.fromkeys(runs, 0.0)
     for run in runs.values():
-        run.now += REPORT_SECONDS  # by when every drive has reported
         run.tell(forecast)
-        run.run_until(run.now + 0.001)
+        run.run_until(start + REPORT_SECONDS + 0.001)  # by when it is in charge, and every drive has reported
     for _ in range(rounds):
         for size, run in runs.items():
-            began, repeats = time.process_time(), count // size
+            solves, repeats, began = run.controller.tracking.solves, count // size, time.process_time()
             for _ in range(repeats):
                 run.tell(forecast)
                 while run.now >= run.controller.wake:
                     run.tell(Tick())
             seconds[size] += (time.process_time() - began) / repeats / rounds
+            if run.controller.tracking.solves < solves + size * repeats:
+                raise InputError("Planning: a forecast did not renew every plan, so there is nothing to time")
     return seconds

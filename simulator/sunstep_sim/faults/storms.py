@@ -79,6 +79,10 @@ class Storms:
         # Once more when a standby may have taken over, and every trip's hold is over.
         self._release(end, ("unlock", "band", "auto"))
         self._release(end + self._deadlines.failover + 2 * self._beat, ("unlock", "band", "auto"))
+        # A drive that stows itself in the middle of a long move the same way shows that only once past its setpoint.
+        stows = [each.start for each in self.upsets if each.kind == "self_stow"]
+        if (shown := max(stows, default=-math.inf) + self._deadlines.travel + 2 * self._deadlines.poll) > end:
+            self._release(shown, ("auto",))
 
     def edit(self, time: float) -> None:
         """Every controller is stopped, and started again with the new table; often under a hold."""
