@@ -22,17 +22,18 @@ from sunstep.service.solving import Solvers
 POLL_SECONDS = 0.05  # telemetry is gathered for this long; every other input is acted on at once
 STALL_SECONDS = 5.0
 MAX_HELD = 100_000  # messages kept for the next step of a clock that the plant steps
+URGENT_SECONDS = 0.05  # after a batch of safety moves, in which the next batch is likely
 SNAPSHOT_REST = 100  # a snapshot is used for this many times as long as it took
 
 
 class ControlLoop:
     def __init__(self, controller: Controller, clock: WallClock | SimulationClock) -> None:
         self.controller, self.config, self._clock = controller, controller.config, clock
-        self.solvers = Solvers(self.handle, lambda: self.outbox.waiting(Priority.SAFETY) > 1)
+        self.solvers = Solvers(self.handle, self.is_urgent)
         self.pipeline = Pipeline(controller, self.now, self.solvers)
         self.inbox, self.outbox = self.pipeline.inbox, self.pipeline.outbox
         self._nudge = asyncio.Event()
-        self._turned_at = time.monotonic()
+        self._turned_at = self._urgent_until = time.monotonic()
         self._held: deque[aiomqtt.Message] = deque(maxlen=MAX_HELD)
         self._step: ClockMessage | None = None
         self._snapshot: tuple[float, Snapshot] | None = None
@@ -44,6 +45,12 @@ class ControlLoop:
     @property
     def stalled(self) -> bool:
         return time.monotonic() - self._turned_at > STALL_SECONDS
+
+    def is_urgent(self) -> bool:
+        """Whether many safety moves are on their way, so that all other work should wait. Any thread may ask."""
+        if self.outbox.waiting(Priority.SAFETY) > 2:  # a heartbeat and a claim are no reason
+            self._urgent_until = time.monotonic() + URGENT_SECONDS
+        return time.monotonic() < self._urgent_until
 
     def take_over_readings(self, before: "ControlLoop") -> None:
         """After a reload. A sender that reports only on change will not say its values again."""

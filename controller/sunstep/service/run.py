@@ -23,6 +23,10 @@ from sunstep.service.mqtt.plant_time import simulation_clock
 from sunstep.service.state.store import Store, state_path
 from sunstep.service.state.writer import StateWriter, sole_user
 
+# Python's usual for young objects, which gives many short pauses. A full collection takes as long as some hundred
+# setpoints and finds next to nothing, so it is made a hundred times less often than usual.
+GARBAGE_THRESHOLDS = (700, 10, 1000)
+
 
 @asynccontextmanager
 async def service(
@@ -51,7 +55,7 @@ async def service(
         control.handle(Tick())
         await writer.flush()
         gc.freeze()  # a full collection over a large field and its libraries would stall the loop
-        gc.set_threshold(700)  # Python's usual, whatever loading used: many short pauses
+        gc.set_threshold(*GARBAGE_THRESHOLDS)
 
         stop = asyncio.Event()
         async with asyncio.TaskGroup() as group:

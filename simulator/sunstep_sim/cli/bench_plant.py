@@ -19,12 +19,12 @@ LIMITS = (None, 24, 6, 3)
 def field(
     scas: Annotated[int, typer.Option(min=10, max=MAX_SCAS, help="The size of the field.")] = 3232,
 ) -> None:
-    """A whole field through a Mosquitto of its own, in real time. Takes about three minutes."""
+    """A whole field through a Mosquitto of its own, in real time. Takes about four minutes."""
     from sunstep_sim.bench.field import STAGES, measure
 
     with progress("Benchmark", STAGES) as show:
         done = count(1)
-        figures = measure(scas, 3, True, lambda: show(next(done)))
+        figures = measure(scas, 5, True, lambda: show(next(done)))
 
     table = number_table(f"{scas:,} simulated SCAs", "Figure", "Measured", "From", "Target")
     for name, stows in (("idle", figures.idle_stows), ("re-solving", figures.busy_stows)):

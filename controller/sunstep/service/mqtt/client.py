@@ -64,6 +64,7 @@ class Client(aiomqtt.Client):
         self.retains = settings.retain and (will is None or will.retain)
         self.refused: dict[str, str] = {}  # by topic, why its last `send` was refused; MQTT 5 alone tells
         self.on_confirmed: Callable[[], None] = lambda: None
+        self.gives_way: Callable[[], bool] = lambda: False  # while it does, it reads one packet at a time
         self._event_loop = asyncio.get_running_loop()
         self.lost: asyncio.Future[str] = self._event_loop.create_future()  # with the reason
         self._window, self._highest_qos = WINDOW, 1
@@ -205,7 +206,7 @@ class Client(aiomqtt.Client):
 
     def _read(self) -> None:
         """Read what has arrived. aiomqtt would spend a turn of the event loop on each packet."""
-        deadline = time.monotonic() + READ_SECONDS
+        deadline = time.monotonic() + (0.0 if self.gives_way() else READ_SECONDS)
         try:
             while not self.lost.done():
                 before = self._packets_read

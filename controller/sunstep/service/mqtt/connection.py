@@ -123,6 +123,7 @@ class _Connection:
             self.shares_client_id = True
             self._warn("the broker uses the login as client id, so it allows one connection; using one")
             return main, main
+        bulk.gives_way = self._control.is_urgent
         return main, bulk
 
     def _receive(self, message: aiomqtt.Message) -> None:

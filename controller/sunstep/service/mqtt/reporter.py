@@ -24,7 +24,7 @@ async def report(control: ControlLoop, topics: Topics, stop: asyncio.Event) -> N
     """Until `stop`, or until our role changes the topics."""
     reporter = _Reporter(control, topics)
     while control.topics is topics and not stop.is_set():
-        if control.outbox.waiting(Priority.SAFETY) <= 2:
+        if not control.is_urgent():
             with reporting("status"):
                 reporter.publish_status(control.snapshot())
             with reporting("plans"):
