@@ -31,7 +31,7 @@ from sunstep.planning.daylight import Daylight
 from sunstep.planning.tasks import fixed_window
 from sunstep.times import MINUTE
 
-MOST_PER_TICK = 200  # SCAs; a large field's first setpoints are on their way while the rest are worked out
+MOST_PER_TICK = 50  # SCAs; a large field's first setpoints are on their way while the rest are worked out
 RETRY_SECONDS = 1.0
 
 _SETPOINT_MODES: dict[Mode, SetpointMode] = {

@@ -21,8 +21,8 @@ from sunstep.pointing import LoopRecord
 from sunstep.times import next_multiple
 
 SCAS_PER_PART = 16  # of a handover, which is published again whenever one of them moves
-MOST_AT_ONCE = 256  # records of SCAs that can wait, so that writing them never holds up a stow
-PAUSE_SECONDS = 0.25  # between such batches
+MOST_AT_ONCE = 64  # records of SCAs that can wait, so that writing them never holds up a stow
+PAUSE_SECONDS = 0.0625  # between such batches
 BACKLOG_SECONDS = 5.0  # before the first of many, by when a field-wide stow has gone out
 OFFER_SECONDS = 5.0  # at least, between two handovers of everything
 

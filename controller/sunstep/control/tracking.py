@@ -30,7 +30,7 @@ ON_TIME = 3.0  # seconds; a move that is later than this is aimed afresh
 MARGIN_SHRUNK = (
     0.05  # degrees by which a drive must prove more exact than planned for, to be planned for again
 )
-MOST_PER_SOLVE = 1000  # SCAs, so that asking does not hold up the event loop
+MOST_PER_SOLVE = 512  # SCAs, so that asking does not hold up the event loop
 
 _PLANNED = (Cause.FREE, Cause.CEILING)
 _NO_COURSE = Course()

@@ -3,6 +3,7 @@
 import asyncio
 import gc
 import secrets
+import sys
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
 
@@ -23,9 +24,12 @@ from sunstep.service.mqtt.plant_time import simulation_clock
 from sunstep.service.state.store import Store, state_path
 from sunstep.service.state.writer import StateWriter, sole_user
 
-# Python's usual for young objects, which gives many short pauses. A full collection takes as long as some hundred
-# setpoints and finds next to nothing, so it is made a hundred times less often than usual.
-GARBAGE_THRESHOLDS = (700, 10, 1000)
+# Young objects are collected often, in short pauses. A full collection takes as long as some hundred setpoints and
+# finds next to nothing, so it is made a hundred times less often than usual.
+GARBAGE_THRESHOLDS = (700, 4, 2000)
+SWITCH_SECONDS = (
+    0.0005  # for which a solver or the store may keep the event loop waiting, at each of its system calls
+)
 
 
 @asynccontextmanager
@@ -56,6 +60,7 @@ async def service(
         await writer.flush()
         gc.freeze()  # a full collection over a large field and its libraries would stall the loop
         gc.set_threshold(*GARBAGE_THRESHOLDS)
+        sys.setswitchinterval(SWITCH_SECONDS)
 
         stop = asyncio.Event()
         async with asyncio.TaskGroup() as group:

@@ -16,19 +16,22 @@ from sunstep.service.mqtt.topics import Topics
 STATUS_SECONDS = 2.0
 LEAST_STATUS_SECONDS = 0.25  # however fast the alarms change
 TURN_SECONDS = 0.1
-PLANS_PER_TURN = 10  # a large field's plans trickle out, so that they never crowd a setpoint
-SCAS_PER_TURN = 100
+# A large field's plans trickle out, so that they never crowd a setpoint or hold up the event loop.
+STEPS_PER_TURN = 4
+PLANS_PER_STEP = 3
+SCAS_PER_STEP = 25
 
 
 async def report(control: ControlLoop, topics: Topics, stop: asyncio.Event) -> None:
     """Until `stop`, or until our role changes the topics."""
     reporter = _Reporter(control, topics)
+    steps = [("status", reporter.publish_status), *[("plans", reporter.publish_plans)] * STEPS_PER_TURN]
     while control.topics is topics and not stop.is_set():
-        if not control.is_urgent():
-            with reporting("status"):
-                reporter.publish_status(control.snapshot())
-            with reporting("plans"):
-                reporter.publish_plans(control.snapshot())
+        for name, publish in steps:
+            if not control.is_urgent():
+                with reporting(name):
+                    publish(control.snapshot())
+                await asyncio.sleep(0)
         await asyncio.sleep(TURN_SECONDS)
 
 
@@ -56,8 +59,8 @@ class _Reporter:
             self._publish(self._topics.status, status_of(field), qos=1)
 
     def publish_plans(self, field: Snapshot) -> None:
-        for _ in range(min(len(field.specs), SCAS_PER_TURN) if field.acting else 0):
-            if self._outbox.waiting(Priority.REPORT) >= PLANS_PER_TURN:
+        for _ in range(min(len(field.specs), SCAS_PER_STEP) if field.acting else 0):
+            if self._outbox.waiting(Priority.REPORT) >= PLANS_PER_STEP:
                 return
             index, self._next = self._next, (self._next + 1) % len(field.specs)
             sca = field.sca(index)
