@@ -6,7 +6,7 @@ import pytest
 
 from control.test_failover import Pair
 from sunstep.control.actions import Setpoint
-from sunstep.control.events import Claim, Handover, Interlock, Link, Telemetry, Tick
+from sunstep.control.events import Claim, Handover, Interlock, Link, Telemetry, Tick, Weather
 from sunstep.control.failover import Role
 from world import Morning
 
@@ -208,3 +208,23 @@ def test_a_silence_that_was_the_brokers_is_not_held_against_the_drives():
     run.tell(Link(up=True))
     assert run.until(150) == []
     assert run.alarms() == set()
+
+
+def test_a_stow_that_shows_only_in_late_reports_is_no_slip():
+    keys = {"control": {"max_moves_per_day": 0}, "safety": {"wind_hold_seconds": 0}}
+    run = Morning(field={"stow_angle": 52.0}, scenario={"start_angle": 53.8}, **keys)
+    run.until(60)
+    advance, late = run.plant.advance, []
+
+    def with_late_telemetry(now):
+        reports = advance(now)
+        late.extend(each for each in reports if isinstance(each, Telemetry))
+        due = [late.pop(0) for each in list(late) if each.time <= now - 20]
+        return [each for each in reports if not isinstance(each, Telemetry)] + due
+
+    run.plant.advance = with_late_telemetry
+    run.until(101)
+    run.tell(Weather(run.now, None, 30.0))
+    assert [each.mode for each in run.until(200)] == ["stow"]
+    assert run.angle() == 52
+    assert [each.text for each in run.entries if "sca-0001" in each.text] == []

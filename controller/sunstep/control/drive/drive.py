@@ -57,6 +57,7 @@ class Drive:
         self.supervised = False
         self._rest = Rest(0.0, 0.0, now)
         self._landing: Landing | None = None  # of the last tracking move, until it has been learned from
+        self._unanswered: Setpoint | None = None  # withdrawn before any report showed it taken
         self._moving = False
         self._contact = Contact(settings.telemetry_timeout_seconds, now)
         self._slips, self._stow_watch = Slips(), StowWatch(spec.stow_angle)
@@ -181,6 +182,8 @@ class Drive:
         """Expect nothing more of the drive, and send its last setpoint no more."""
         if self.order or self.phase in _AT_REST:
             self._moving |= self.under_order  # its motor runs on, until a report says otherwise
+            if self.order and self.phase is Phase.ORDERED:
+                self._unanswered = self.order.setpoint
             self.last_angle = self._likely_angle() if self.angle is None else self.angle
             self.order, self.ignored_order, self._landing = None, False, None
             self._rest = Rest(self.last_angle or 0.0, self.learning.noise, self.heard_at or 0.0)
@@ -291,6 +294,8 @@ class Drive:
                 self.learning.note_noise(square, self._around.calm)
         if now - self._rest.since < SETTLE_SECONDS or not self.supervised:
             return
+        if (sent := self._unanswered) and now < sent.expires_at and (report.seq or 0) < sent.seq:
+            return  # its reports may be late, and the move that is yet to show would look like a slip
         if self.condition is Condition.SELF_STOWED:
             stow, angle = self._spec.stow_angle, report.angle
             if abs(angle - self._left_at) <= MOST_MISS:
