@@ -1,5 +1,6 @@
 """Run days on all cores, in order wherever one day's lessons are the next one's start."""
 
+import gc
 import heapq
 import multiprocessing
 from collections.abc import Callable, Iterator, Sequence
@@ -8,6 +9,8 @@ from typing import Generic, NamedTuple, TypeVar
 
 from sunstep.control.memory import Memory
 from sunstep_sim.study.days import StudyDay
+
+RARE_COLLECTIONS = 100_000  # new objects between two garbage collections; a replay makes next to no cycles
 
 Result = TypeVar("Result")
 
@@ -22,7 +25,9 @@ def run_chains(chains: Sequence[Chain[Result]], jobs: int) -> Iterator[tuple[Stu
     ready = [(-len(chain.days), index, Memory()) for index, chain in enumerate(chains) if chain.days]
     heapq.heapify(ready)
     running: dict[Future[tuple[Result, Memory]], tuple[int, int]] = {}
-    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"))
+    pool = ProcessPoolExecutor(
+        jobs, multiprocessing.get_context("spawn"), gc.set_threshold, (RARE_COLLECTIONS,)
+    )
     try:
         while ready or running:
             while ready and len(running) < jobs:
