@@ -228,3 +228,34 @@ def test_a_stow_that_shows_only_in_late_reports_is_no_slip():
     assert [each.mode for each in run.until(200)] == ["stow"]
     assert run.angle() == 52
     assert [each.text for each in run.entries if "sca-0001" in each.text] == []
+
+
+def test_a_trip_stows_a_drive_whose_own_stow_one_of_our_setpoints_has_cancelled():
+    keys = {"field": {"slew_rate": 1.0}, "scenario": {"drive": {"poll_seconds": 45.0}}}
+    probe = Morning(**keys)
+    moves = [each.issued_at - probe.START for each in probe.until(1800)]
+    move = next(time for time in moves[2:] if (probe.START + time) % 45 > 30)  # just before a poll
+    poll = move - (probe.START + move) % 45 + 45
+    run = Morning(
+        {"kind": "self_stow", "sca": "sca-0001", "at": move - 25}, NO_FLOW | {"at": poll + 30}, **keys
+    )
+    run.until(poll + 29)
+    assert abs(run.error()) < 2
+    assert run.drive().condition == "self_stowed"
+    assert [each.mode for each in run.until(poll + 31)] == ["stow"]
+    run.until(poll + 200)
+    assert run.angle() == -20
+
+
+def test_a_drives_own_seq_reservation_is_handed_over_again_after_an_outage():
+    run = Morning(field={"scas": 1})
+    run.until(20)
+    run.tell(Telemetry("sca-0001", run.now, run.angle(), int(run.now) + 1_000_000))
+    run.tell(Interlock(run.now, False, False))
+    [sent] = run.until(21)
+    run.tell(Link(up=False))
+    run.tell(Link(up=True))
+    run.until(21.5)
+    actions = run.controller.handle(Tick(), run.now + 1)
+    first = {each.part: each for each in actions if isinstance(each, Handover) and each.urgent}
+    assert first["scas-0"].memory.scas["sca-0001"].seq_reserved > sent.seq

@@ -2,6 +2,7 @@
 
 from collections.abc import Set
 
+from sunstep.control.drive.drive import NEAR_STOW
 from sunstep.control.drive.states import TROUBLED, Condition
 from sunstep.control.memory import Holds
 from sunstep.control.modes import INTERLOCKS, Cause
@@ -35,6 +36,10 @@ def causes_for(
     }
     if holds.locked_out:
         causes.add(Cause.OPERATOR_LOCKOUT)
+    if drive.condition is Condition.SELF_STOWED and not hazards.isdisjoint(INTERLOCKS):
+        # One of our setpoints may have cancelled that stow, and be taking the SCA back to the focus.
+        short_of_stow = drive.angle is not None and abs(drive.angle - sca.spec.stow_angle) > NEAR_STOW
+        causes.add(Cause.SELF_STOW_IN_TRIP if short_of_stow else None)
     if holds.latched:
         causes.add(Cause.TRIP_LATCHED)
     if ceiling_lost:

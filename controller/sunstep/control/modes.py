@@ -21,6 +21,7 @@ class Cause(StrEnum):
     OPERATOR_LOCKOUT = auto()
     WIND = auto()
     WIND_STALE = auto()
+    SELF_STOW_IN_TRIP = auto()  # a drive's own stow that has yet to be seen done, while an interlock holds
     DRIVE_SELF_STOWED = auto()
     OPERATOR_STOW_CLEAR = auto()  # an operator's stow whose way does not cross the focus
     NIGHT = auto()  # outside tracking hours; but while the sun is up, only if no interlock holds
@@ -59,6 +60,7 @@ TRANSITIONS = (
     Rule(Cause.OPERATOR_LOCKOUT, Mode.LOCKOUT),
     Rule(Cause.WIND, Mode.STOW, urgent=True),
     Rule(Cause.WIND_STALE, Mode.STOW, urgent=True),
+    Rule(Cause.SELF_STOW_IN_TRIP, Mode.STOW, urgent=True),
     Rule(Cause.DRIVE_SELF_STOWED, Mode.LOCKOUT),
     Rule(Cause.OPERATOR_STOW_CLEAR, Mode.STOW),
     Rule(Cause.NIGHT, Mode.STOW),

@@ -12,6 +12,7 @@ DARK_INDEX = 0.02
 _WHY = {
     Cause.NOT_LIVE: "not yet live",
     Cause.DRIVE_LOCAL: "the drive is under local control",
+    Cause.SELF_STOW_IN_TRIP: "the drive began to stow itself, and an interlock holds",
     Cause.DRIVE_SELF_STOWED: "the drive has stowed itself; command auto to go on",
     Cause.REMOVED: "no longer in the field",
     Cause.TRIP_LATCHED: "repeated trips; command auto to go on",

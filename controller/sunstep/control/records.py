@@ -49,9 +49,8 @@ class Records:
         self._pressing: dict[ScaState, None] = {}
         self._waiting = {sca: None for sca in self.scas if self._is_outdated(sca)}
         self._unshared: dict[int, None] = {}  # parts
-        self._parts_first: dict[
-            int, None
-        ] = {}  # those that reserve numbers, which a safety move may use at once
+        # Those that reserve numbers, which a safety move may use at once.
+        self._parts_first: dict[int, None] = {}
         self._batch_at = self._field_at = self._offered_at = -math.inf
         self._holds_changed = self._holds_unshared = self._field_first = False
 
@@ -87,6 +86,9 @@ class Records:
     def take_charge(self, now: float) -> None:
         self.seqs.begin(now)
         self._field_first, self._offered_at = True, -math.inf
+        # What we handed over last may have been lost with the connection.
+        ahead = (sca for sca in self.scas if self.seqs.reserved_for(sca.spec.id))
+        self._parts_first |= dict.fromkeys(sca.index // SCAS_PER_PART for sca in ahead)
         self.offer_all(now)
 
     def offer_all(self, now: float) -> None:
