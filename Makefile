@@ -14,7 +14,7 @@ demo: .venv/sim.stamp
 install: .venv/sim.stamp
 
 test: .venv/dev.stamp
-	$(BIN)/pytest --numprocesses $(WORKERS) --dist worksteal
+	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadfile --no-loadscope-reorder
 
 headline: .venv/dev.stamp
 	$(BIN)/pytest -m headline

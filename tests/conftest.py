@@ -11,6 +11,13 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """Files that wait on real processes go first, so that no core is idle at the end of a run."""
+    slow = {item.path for item in items if {"programs", "broker"} & set(item.fixturenames)}
+    slow |= {item.path for item in items if item.path.parent.name in ("bench", "faults", "hil")}
+    items.sort(key=lambda item: item.path not in slow)
+
+
 @pytest.fixture
 def programs(tmp_path):
     """Starts Sunstep's commands as real processes, and ends those still running after the test."""

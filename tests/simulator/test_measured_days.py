@@ -6,7 +6,7 @@ import pytest
 
 from rig import SHARED, write_toml
 
-pytestmark = pytest.mark.skipif(not SHARED.is_dir(), reason="needs the measured days in ../shared/data")
+pytestmark = pytest.mark.skipif(not SHARED.is_dir(), reason="the measured days are absent")
 
 
 def study_graz(programs, tmp_path, *options):
