@@ -20,9 +20,7 @@ from sunstep.times import HOUR
 
 BEST_EFFORT = 0.9  # where the floor cannot be met, stay within this share of the best there is
 HOPELESS = 0.1  # unless that best is below this share of the floor
-TRACE = (
-    1e-6  # of the brightest power, assumed in the dark so that a move the ceiling forces stays near the sun
-)
+TRACE = 1e-6  # of the power, assumed where there is none to be had, so that a move still heads for the sun
 
 
 class Limits(NamedTuple):
@@ -186,4 +184,6 @@ def _discount(first: Ints, weights: Floats, edges: Floats, task: Task, start: in
             if column != start and not task.track_from <= column <= task.track_to:
                 weights[row, cell] = min(weights[row, cell], 0.0)
             elif not side:
-                weights[row, cell] *= share_reached(task, column - start, begin, end)
+                # A sun that cannot be reached in this window is still worth a move that is left over.
+                least = TRACE if row == len(first) - 1 else 0.0
+                weights[row, cell] *= max(share_reached(task, column - start, begin, end), least)
