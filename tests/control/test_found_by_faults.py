@@ -6,6 +6,10 @@ import pytest
 
 from control.test_failover import Pair
 from sunstep.control.actions import Setpoint
+from sunstep.control.drive.landing import Landing
+from sunstep.control.drive.order import Order
+from sunstep.control.drive.rest import Rest
+from sunstep.control.drive.traits import Learning, Traits
 from sunstep.control.events import Claim, Handover, Interlock, Link, Telemetry, Tick, Weather
 from sunstep.control.failover import Role
 from world import Morning
@@ -259,3 +263,21 @@ def test_a_drives_own_seq_reservation_is_handed_over_again_after_an_outage():
     actions = run.controller.handle(Tick(), run.now + 1)
     first = {each.part: each for each in actions if isinstance(each, Handover) and each.urgent}
     assert first["scas-0"].memory.scas["sca-0001"].seq_reserved > sent.seq
+
+
+def test_in_the_papers_mode_a_way_that_outlasts_the_window_is_begun_at_once():
+    control = {"moves_per_window": 1, "window_minutes": 30.0}
+    run = Morning(start=Morning.START + 27 * 60, scenario={"start_angle": -20.0}, control=control)
+    [move] = run.until(60)  # the way takes five minutes, and the window has three left
+    assert move.mode == "track"
+    run.until(420)
+    assert abs(run.error()) < 2
+
+
+def test_an_ignored_move_from_an_origin_that_was_misread_is_not_taken_for_an_obeyed_one():
+    learning, rest = Learning(Traits(noise=0.03, noise_reports=5), 0.25), Rest(50.1, 0.03, 0.0)
+    for _ in range(5):
+        rest.add(50.1)
+    order = Order(Setpoint("sca-0001", 1, 50.24, "track", 0.0, 30.0), 50.0, 0.0, 0.25, True)
+    Landing(order, rest).teach(learning)
+    assert learning.traits.shortest_move is None

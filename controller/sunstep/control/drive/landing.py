@@ -39,4 +39,6 @@ class Landing:
             learning.note_ignored(min(order.distance, abs(past_setpoint)))
         else:
             beyond = past_setpoint * math.copysign(1, order.setpoint.angle - order.origin)
-            learning.note_landing(order.distance if plain else None, beyond, variance)
+            # Its origin may be off by a step of the encoder, which makes an ignored move look like a short one.
+            moved = plain and abs(rest.mean - order.origin) > 2 * LEAST_MOVE
+            learning.note_landing(order.distance if moved else None, beyond, variance)
