@@ -281,3 +281,25 @@ def test_an_ignored_move_from_an_origin_that_was_misread_is_not_taken_for_an_obe
     order = Order(Setpoint("sca-0001", 1, 50.24, "track", 0.0, 30.0), 50.0, 0.0, 0.25, True)
     Landing(order, rest).teach(learning)
     assert learning.traits.shortest_move is None
+
+
+def test_a_blind_defocus_after_a_stow_goes_to_the_side_of_the_stow():
+    before = Morning(field=STOWING_WEST | {"max_angle": 210.0})
+    before.until(20)
+    silent = {"kind": "silent", "sca": "sca-0001", "at": 0, "seconds": 20}
+    wind = {"kind": "wind", "at": 0, "seconds": 3, "value": 30}
+    keys = {"field": STOWING_WEST | {"max_angle": 210.0}, "safety": {"wind_hold_seconds": 0}}
+    run = Morning(
+        NO_FLOW, wind, silent, memory=before.memory, start=before.now, scenario={"start_angle": 200.0}, **keys
+    )
+    stow, defocus = run.until(10)
+    assert (stow.mode, defocus.mode) == ("stow", "defocus")
+    assert defocus.angle > 170
+
+
+def test_a_stuck_drive_whose_only_trial_lies_across_the_focus_gets_no_storm_of_setpoints():
+    stuck = {"kind": "stuck", "sca": "sca-0001", "at": 0, "seconds": 200}
+    run = Morning(stuck, field={"stow_angle": 190.0, "max_angle": 190.0}, scenario={"start_angle": 190.0})
+    assert len(run.until(200)) < 20
+    run.until(1500)
+    assert abs(run.error()) < 2

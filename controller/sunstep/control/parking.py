@@ -24,14 +24,17 @@ def parking_angle(
     elif rule.mode is Mode.MANUAL:
         angle = min(max(holds.manual_angle or 0.0, spec.min_angle), spec.max_angle)
     elif rule.mode is Mode.DEFOCUS:
-        trial = _trial_angle(sca, daylight, slack, now) if rule.cause is Cause.DRIVE_TROUBLE else None
-        angle = _defocus_angle(sca, ordered, daylight, slack) if trial is None else trial
+        in_trouble = rule.cause is Cause.DRIVE_TROUBLE
+        trial = _trial_angle(sca, ordered, daylight, slack, now) if in_trouble else None
+        angle = _defocus_angle(sca, ordered, daylight, slack, now) if trial is None else trial
     else:
         return None
     return None if angle == ordered and not sca.drive.order_expired(now) else angle
 
 
-def _defocus_angle(sca: ScaState, ordered: float | None, daylight: Daylight, slack: float) -> float | None:
+def _defocus_angle(
+    sca: ScaState, ordered: float | None, daylight: Daylight, slack: float, now: float
+) -> float | None:
     spec, drive, here = sca.spec, sca.drive, sca.drive.angle
     if ordered is not None and daylight.is_clear(spec, ordered, slack):
         # The order may have been given blind, to a drive that turns out to be on the other side of the sun.
@@ -46,8 +49,11 @@ def _defocus_angle(sca: ScaState, ordered: float | None, daylight: Daylight, sla
         return daylight.beside_path(spec, spec.stow_angle, slack) if silent else None
     # It may be in focus, or have taken an earlier defocus to this same side. If it has stowed itself instead, it is
     # far from the sun, and its first report will stop it.
-    clear = daylight.is_clear(spec, drive.last_angle, slack)
-    return None if clear else daylight.beside_path(spec, drive.last_angle, slack)
+    if daylight.is_clear(spec, drive.last_angle, slack):
+        return None
+    return daylight.beside_path(
+        spec, spec.stow_angle if drive.may_be_stowing(now) else drive.last_angle, slack
+    )
 
 
 def _nearest_clear(spec: Sca, angle: float, daylight: Daylight, slack: float) -> float:
@@ -60,8 +66,13 @@ def _crosses_focus(spec: Sca, start: float, end: float, daylight: Daylight) -> b
     return daylight.sun_up and min(start, end) + FOCUS < focus < max(start, end) - FOCUS
 
 
-def _trial_angle(sca: ScaState, daylight: Daylight, slack: float, now: float) -> float | None:
+def _trial_angle(
+    sca: ScaState, ordered: float | None, daylight: Daylight, slack: float, now: float
+) -> float | None:
     drive = sca.drive
+    on_trial = drive.under_order and drive.condition in (Condition.STUCK, Condition.CRAWLING)
+    if on_trial and ordered is not None and daylight.is_clear(sca.spec, ordered, slack):
+        return ordered  # even across the focus, which has flow: the only clear angle may lie there
     rested = drive.condition is Condition.CRAWLING and drive.rested_seconds(now) >= CRAWLING_REST_SECONDS
     if drive.angle is None or drive.under_order or not (rested or drive.condition is Condition.STUCK):
         return None

@@ -131,6 +131,11 @@ class Drive:
     def least_move(self) -> float:
         return max(self.learning.least_order + self.learning.overshoot, 0.0)
 
+    def may_be_stowing(self, now: float) -> bool:
+        """Whether it has just been sent to stow, with no word of what came of that."""
+        sent = self._unanswered
+        return sent is not None and sent.mode == "stow" and now < sent.expires_at
+
     def rested_seconds(self, now: float) -> float:
         return now - self._rest.since if self.phase in _AT_REST else 0.0
 
