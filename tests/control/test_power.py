@@ -181,3 +181,10 @@ def test_a_daily_budget_under_a_ceiling_is_spread_over_the_day():
     assert set(hours) >= set(range(6, 16))
     assert max(map(hours.count, hours)) <= 2 * 80 / 11  # twice an even share of the eleven hours
     assert true_kw(run, at("04:00"), at("18:00")).max() <= 21
+
+
+def test_a_low_ceiling_does_not_keep_an_sca_in_stow_while_the_sun_stands_still():
+    scenario = {"start_angle": -20.0, "drive": REAL}
+    field, control = {"axis_azimuth": 90, "collector": "ls2"}, {"power_max": 40, "energy_target": 0.9}
+    run = Morning(start=at("10:45"), scenario=scenario, field=field, control=control)
+    assert [each.mode for each in run.until(60)] == ["track"]

@@ -124,12 +124,14 @@ def fenced_price(task: Task, curve: Floats, side: int, doubt: int, window: Windo
     nearest = min(max(edge + side * doubt, 0), len(curve) - 1)
     share = min(max(curve[nearest] / curve[edge], LEAST_PRICE_SHARE), 1.0)
 
-    # The most that one move can earn: the sun crosses all the flank that the SCA may use.
+    # The most that one move can earn: the sun crosses all the flank that the SCA may use, or stands still on it.
     flank = 0.0
     for sample in range(min(outer, nearest), max(outer, nearest) + 1):
         flank += curve[sample] * STEP
     travel = abs(window.sun_angle[-1] - window.sun_angle[0]) + STEP
-    most_earned = flank / travel * (window.edges[-1] - window.edges[0]) / HOUR * brightest
+    most_earned = (
+        min(flank / travel, curve[nearest]) * (window.edges[-1] - window.edges[0]) / HOUR * brightest
+    )
     return float(min(task.price * share, MOST_PRICE_SHARE * most_earned))
 
 

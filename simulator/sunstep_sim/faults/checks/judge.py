@@ -166,4 +166,4 @@ class Judge:
         id = sent.setpoint.sca
         self._truth.ordered[id] = self._truth.plant.actuators[id].goal
         self._orders.obeyed(sent)
-        self._running.obeyed(sent.setpoint)
+        self._running.obeyed(sent.setpoint, sent.time)

@@ -24,11 +24,11 @@ class Running:
         self._truth = truth
         self._started_at: dict[str, float] = {}
 
-    def obeyed(self, setpoint: Setpoint) -> None:
+    def obeyed(self, setpoint: Setpoint, sent_at: float) -> None:
         truth, now = self._truth, self._truth.timeline.now
         # An order to stay where it is may still make a motor twitch, by as much as its encoder is off.
         stays = abs(setpoint.angle - truth.angle(setpoint.sca)) <= STAYING and setpoint.mode != "track"
-        self._started_at[setpoint.sca] = -math.inf if stays else now
+        self._started_at[setpoint.sca] = -math.inf if stays else sent_at
         key = _SUPPLIES.get(setpoint.mode)
         if key is None or (most := getattr(truth.script.config.field, key)) is None:
             return
