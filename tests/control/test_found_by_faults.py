@@ -303,3 +303,11 @@ def test_a_stuck_drive_whose_only_trial_lies_across_the_focus_gets_no_storm_of_s
     assert len(run.until(200)) < 20
     run.until(1500)
     assert abs(run.error()) < 2
+
+
+def test_a_drive_that_reaches_stow_between_two_reports_has_stowed_itself_and_not_slipped():
+    stow = {"kind": "self_stow", "sca": "sca-0001", "at": 130}
+    keys = {"control": {"max_moves_per_day": 0}, "safety": {"telemetry_timeout_seconds": 180.0}}
+    run = Morning(stow, field={"slew_rate": 2.0}, scenario={"telemetry_seconds": 60.0}, **keys)
+    assert run.until(400) == []
+    assert run.drive().condition == "self_stowed"

@@ -21,6 +21,10 @@ class _Limit:
         self.running: set[ScaState] = set()
         self.waiting: dict[ScaState, tuple[int, float]] = {}  # with the rank of its cause, and its degrees
 
+    def running_and_waiting(self) -> list[ScaState]:
+        """In the field's order, since a set's own order would differ from run to run."""
+        return sorted(self.running & self.waiting.keys(), key=lambda sca: sca.index)
+
     def first(self, scas: Iterable[ScaState], count: float) -> list[ScaState]:
         """By priority, then short moves first, as they free the supply soonest."""
         if count == math.inf:
@@ -72,11 +76,11 @@ class Supply:
             yield sca
         routine, safety = self._routine, self._safety
         if safety.waiting:
-            yield from self._start(safety, [sca for sca in safety.running if sca in safety.waiting])
+            yield from self._start(safety, safety.running_and_waiting())
             yield from self._start(safety, safety.first(safety.waiting, safety.most - len(safety.running)))
         if routine.waiting:
             # Turning a running drive round adds none, but it is a start, so it takes one of the routine places.
-            yield from self._start(routine, [sca for sca in routine.running if sca in routine.waiting])
+            yield from self._start(routine, routine.running_and_waiting())
             if 0 < (places := routine.most - len(routine.running)) < math.inf:
                 turning = [sca for sca in self._running if sca in routine.waiting]
                 yield from self._start(routine, routine.first(turning, places))
