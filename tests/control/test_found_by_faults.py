@@ -308,6 +308,18 @@ def test_a_stuck_drive_whose_only_trial_lies_across_the_focus_gets_no_storm_of_s
 def test_a_drive_that_reaches_stow_between_two_reports_has_stowed_itself_and_not_slipped():
     stow = {"kind": "self_stow", "sca": "sca-0001", "at": 130}
     keys = {"control": {"max_moves_per_day": 0}, "safety": {"telemetry_timeout_seconds": 180.0}}
-    run = Morning(stow, field={"slew_rate": 2.0}, scenario={"telemetry_seconds": 60.0}, **keys)
+    seldom = {"telemetry_seconds": 60.0, "heartbeat_timeout_seconds": 1000.0}
+    run = Morning(stow, field={"slew_rate": 2.0}, scenario=seldom, **keys)
     assert run.until(400) == []
     assert run.drive().condition == "self_stowed"
+
+
+def test_a_drive_that_is_turned_round_on_its_way_to_stow_still_counts_as_running():
+    run = Morning()
+    run.until(60)
+    drive, now = run.drive(), run.now
+    drive.give(Setpoint("sca-0001", 1, -20.0, "stow", now, now + 30))
+    drive.read(Telemetry("sca-0001", now + 5, 50.0, 1), now + 5)
+    drive.give(Setpoint("sca-0001", 2, 56.0, "track", now + 40, now + 70))
+    drive.read(Telemetry("sca-0001", now + 40, 41.0, 2), now + 40)
+    assert drive.running

@@ -6,7 +6,7 @@ from typing import Literal
 
 from sunstep.config.model import Safety
 from sunstep.control.actions import Setpoint
-from sunstep.control.drive.contact import Contact
+from sunstep.control.drive.contact import LEAST_GAP_SECONDS, Contact
 from sunstep.control.drive.landing import Landing
 from sunstep.control.drive.order import EXACT, MOST_MISS, SLOWEST, Order
 from sunstep.control.drive.rest import Rest
@@ -249,7 +249,10 @@ class Drive:
         before = (self.phase, self.condition, self.fault, self._moving, self.order)
         after_gap = self._contact.hear(report, now) and self.angle is not None
         # After a gap in its reports, a drive that heads for stow has most likely missed the heartbeat.
-        missed_heartbeat = after_gap and self._stow_watch.beyond(self.order, report.angle) > MOST_MISS
+        # One that we have only just turned round is farther that way than we knew, and that is all.
+        just_ordered = self.order is not None and now - self.order.given_at < LEAST_GAP_SECONDS
+        toward_stow = after_gap and self._stow_watch.beyond(self.order, report.angle) > MOST_MISS
+        missed_heartbeat = toward_stow and not (just_ordered and report.seq is not None and self.under_order)
         if missed_heartbeat or self.condition is Condition.SILENT:
             self._expect_nothing()
         self.reported, self.heard_at = report.angle, min(report.time, now)
