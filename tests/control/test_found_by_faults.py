@@ -9,7 +9,7 @@ from sunstep.control.actions import Setpoint
 from sunstep.control.drive.landing import Landing
 from sunstep.control.drive.order import Order
 from sunstep.control.drive.rest import Rest
-from sunstep.control.drive.traits import Learning, Traits
+from sunstep.control.drive.traits import Learning, Traits, Usual, worsening
 from sunstep.control.events import Claim, Handover, Interlock, Link, Telemetry, Tick, Weather
 from sunstep.control.failover import Role
 from world import Morning
@@ -323,3 +323,9 @@ def test_a_drive_that_is_turned_round_on_its_way_to_stow_still_counts_as_running
     drive.give(Setpoint("sca-0001", 2, 56.0, "track", now + 40, now + 70))
     drive.read(Telemetry("sca-0001", now + 40, 41.0, 2), now + 40)
     assert drive.running
+
+
+@pytest.mark.parametrize(("noise", "worse"), [(0.19, False), (0.03, True)], ids=["swaying", "steady"])
+def test_scatter_that_sway_can_explain_is_no_worsening(noise, worse):
+    traits = Traits(scatter=0.24, noise=noise, calm_noise=noise, usual=Usual(None, 0.0, 0.02, noise))
+    assert bool(worsening(traits)) is worse

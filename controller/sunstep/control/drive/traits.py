@@ -206,7 +206,8 @@ def worsening(traits: Traits) -> str | None:
     obeyed = min(traits.shortest_move or math.inf, TOO_COARSE - CHANGED)
     if traits.dead_band_seen > 1 and traits.dead_band > obeyed + CHANGED + 2 * traits.noise:
         return f"ignores moves of up to {traits.dead_band:.2f}°"
-    if traits.scatter > 2 * usual.scatter + 0.1 + unsure:
+    # Where rests are short, sway that the reports have not shown as noise shows as scatter.
+    if traits.scatter > 2 * usual.scatter + 0.1 + traits.noise:
         return f"lands with a scatter of {traits.scatter:.2f}°, where it was {usual.scatter:.2f}°"
     if traits.calm_noise > min(2 * usual.noise + 0.08, TOO_NOISY):
         return f"reports with {traits.calm_noise:.2f}° of noise, where it was {usual.noise:.2f}°"
