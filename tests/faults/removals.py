@@ -176,10 +176,10 @@ def holds_by_sca(real, self, values, time, whole_field=False, loops=(), scas=())
 
 
 @wrapped(parking, "_defocus_angle")
-def assuming_stow(real, sca, ordered, daylight, slack):
+def assuming_stow(real, sca, ordered, daylight, slack, now):
     if ordered is None and sca.drive.angle is None:
         return daylight.beside_path(sca.spec, sca.spec.stow_angle, slack)
-    return real(sca, ordered, daylight, slack)
+    return real(sca, ordered, daylight, slack, now)
 
 
 @wrapped(Supply, "__init__")
