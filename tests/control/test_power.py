@@ -188,3 +188,21 @@ def test_a_low_ceiling_does_not_keep_an_sca_in_stow_while_the_sun_stands_still()
     field, control = {"axis_azimuth": 90, "collector": "ls2"}, {"power_max": 40, "energy_target": 0.9}
     run = Morning(start=at("10:45"), scenario=scenario, field=field, control=control)
     assert [each.mode for each in run.until(60)] == ["track"]
+
+
+@pytest.mark.parametrize("habit", [{}, {"scatter": 0.08}, {"encoder_step": 0.2}], ids=str)
+def test_a_real_drive_comes_near_a_low_ceiling_while_the_sun_stands_still(habit):
+    scenario = {"start_angle": 100.0, "drive": REAL.model_copy(update=habit)}
+    field = {"axis_azimuth": 90, "collector": "paper"}
+    run = Morning(start=at("10:40"), scenario=scenario, field=field, control={"power_max": 18})
+    assert len(run.until(2400)) <= 8
+    power = true_kw(run, at("10:40"), run.now)
+    assert 18 / 5 < power[300:].mean() < power.max() <= 18
+
+
+def test_with_one_move_a_window_an_sca_under_a_ceiling_leaves_stow_at_once():
+    control = {"power_max": 150, "moves_per_window": 1, "window_minutes": 30}
+    run = Morning(start=at("09:10"), scenario={"start_angle": -20.0}, control=control)
+    assert [each.mode for each in run.until(180)] == ["track"]
+    run.until(1800)
+    assert 150 / 5 < true_kw(run, at("09:10"), run.now).max() <= 150

@@ -113,7 +113,7 @@ def test_a_drive_that_misses_its_targets_gets_no_storm_of_setpoints(hour, band, 
     """It is solved again after every move, from where it has landed."""
     now, angle, sent = hour.now, hour.sun[0] + away, 0
     while now < hour.now + 1200:
-        situation = hour.plant.situation(angle, doubt=0.15, power_band=band)
+        situation = hour.plant.situation(angle, miss=0.15, power_band=band)
         (schedule,) = schedules(hour.plant.horizon(now, 900), situation)
         if not len(schedule.times):
             break

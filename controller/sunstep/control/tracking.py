@@ -27,9 +27,7 @@ SKY_SECONDS = 10.0  # between solves that only the sky asks for
 PARTED = 0.1  # measurement and plan have parted when they differ by this share
 PARTED_UNDER_CEILING = 0.02
 ON_TIME = 3.0  # seconds; a move that is later than this is aimed afresh
-MARGIN_SHRUNK = (
-    0.05  # degrees by which a drive must prove more exact than planned for, to be planned for again
-)
+MARGIN_SHRUNK = 0.05  # degrees; a drive that proves this much more exact is planned for again
 MOST_PER_SOLVE = 512  # SCAs, so that asking does not hold up the event loop
 
 _PLANNED = (Cause.FREE, Cause.CEILING)
@@ -167,9 +165,11 @@ class Tracking:
             return None
         band, learning = power_band_of(self._config, decision.holds), drive.learning
         offset, doubt = self._aims.of(sca)
+        miss = 0.0
         if band[1] is not None:
             self._has_ceiling = True
-            doubt += learning.ceiling_margin
+            miss = 0.0 if drive.on_tracking_move else learning.miss  # until it lands, all is in doubt
+            doubt += learning.ceiling_margin - miss
         left = moves_left(self._config, self._sun, sca.spec, sca.counts, now)
         today = sca.counts.moves_on(day)
         return Situation(
@@ -182,6 +182,7 @@ class Tracking:
             drive.least_move,
             offset,
             doubt,
+            miss,
             self._aims.learner.price_factor(sca.spec.id, now),
         )
 
@@ -216,7 +217,7 @@ class Tracking:
             simply_follows = sca.course.schedule is not None and sca.decision.rule.cause is Cause.FREE
             situation = solved.request.situations[index]
             asked, under_ceiling = situation.angle, situation.power_band[1] is not None
-            margin = situation.doubt - self._aims.of(sca)[1] if under_ceiling else 0.0
+            margin = situation.doubt + situation.miss - self._aims.of(sca)[1] if under_ceiling else 0.0
             sca.course = Course(outcome, 0, 0.0, asked, False, margin)
             # One that is still in stow may have to leave it early.
             as_it_was = sca.drive.position == asked and abs(asked - sca.spec.stow_angle) > MOST_MISS

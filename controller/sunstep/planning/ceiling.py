@@ -9,7 +9,7 @@ import numpy as np
 
 from sunstep.arrays import Floats, compiled, kernel_part
 from sunstep.physics.acceptance import STEP
-from sunstep.planning.problem import Task, Window, WorstSun
+from sunstep.planning.problem import RENEW_SECONDS, Task, Tasks, Window, WorstSun
 from sunstep.times import HOUR
 
 LATE_SECONDS = 45.0  # a move may be this late, as behind a slowly polled drive, and the ceiling still holds
@@ -70,6 +70,30 @@ def find_fence(curve: Floats, ceiling: float, side: int, worst: WorstSun) -> Flo
     return fence
 
 
+@compiled
+def align_columns(tasks: Tasks, curves: Floats, window: Window, worst: WorstSun) -> None:
+    """Shift each task's columns, by less than a step, so that one lies as near as is safe until the next plan.
+
+    While the sun stands still, as at noon over an east-west axis, an SCA holds one column for long. On the flank of
+    the curve, the next one out may collect half as much.
+    """
+    for index in range(len(tasks)):
+        task: Task = tasks[index]
+        curve = curves[task.curve_at : task.curve_at + task.curve_size]
+        side = choose_side(task, curve, window, worst)
+        if side and task.track_from < task.track_to:
+            fence = find_fence(curve, task.ceiling, side, worst)
+            farthest, nearest = -np.inf, np.inf
+            for row in range(len(fence)):
+                if window.edges[row] < window.edges[0] + RENEW_SECONDS:
+                    farthest, nearest = max(farthest, fence[row]), min(nearest, fence[row])
+            if farthest - nearest < 2 * task.angle_step:
+                angle = task.first_error + side * (farthest + task.doubt + ENCODER_DOUBT + 2 * STEP)
+                task.first_angle += (angle - task.first_angle) % task.angle_step
+                task.columns -= 1
+                task.track_to -= 1
+
+
 @kernel_part
 def is_receding(fence: Floats, row: int) -> bool:
     """Whether the danger is moving away from an SCA that stands still."""
@@ -80,11 +104,11 @@ def is_receding(fence: Floats, row: int) -> bool:
 def rows_at_start(task: Task, side: int, fence: Floats) -> int:
     """For how many rows the SCA may stay where it is.
 
-    A drive that has landed within its margin of doubt has used the margin for what it is for. While the sun
-    moves away, calling it back would only double its moves.
+    A drive that has landed can no longer miss. And while the sun moves away, calling it back from within its
+    margin of doubt would only double its moves.
     """
     place = side * (task.angle - task.first_error)
-    margin = task.doubt + ENCODER_DOUBT / 2  # less than a target's, so that rounding cannot unsettle it
+    margin = task.doubt - task.miss + ENCODER_DOUBT / 2  # under a target's, so rounding cannot unsettle it
     landed = True
     for row in range(len(fence)):
         landed = landed and place >= fence[row] and is_receding(fence, row)
@@ -97,12 +121,12 @@ def rows_at_start(task: Task, side: int, fence: Floats) -> int:
 def least_first_move(task: Task, side: int, direction: int, may_stay: int) -> float:
     """Degrees. A move that could fall short by its whole length would be asked for again and again.
 
-    So a step toward the focus must outdo the doubt, and an escape from it must gain a whole column.
+    So a step toward the focus must outdo a miss, and an escape from it must gain a whole column.
     """
     if side and direction != side:
-        return float(max(task.least_move, task.doubt + task.angle_step / 4))
-    if side and (may_stay == 0 or task.doubt >= task.angle_step):
-        return float(max(task.least_move, task.doubt + task.angle_step))
+        return float(max(task.least_move, task.miss + task.angle_step / 4))
+    if side and (may_stay == 0 or task.miss >= task.angle_step):
+        return float(max(task.least_move, task.miss + task.angle_step))
     return float(task.least_move)
 
 
@@ -140,9 +164,6 @@ def first_target_fence(task: Task, side: int, fence: Floats, edges: Floats, row:
     """The fence, margins included, for a move that leaves the SCA's present angle in this row."""
     place, margin = side * (task.angle - task.first_error), task.doubt + ENCODER_DOUBT
     needed = fence[row] + margin
-    if not is_receding(fence, row):
-        # A drive that came closer and landed within its margin would be called back, over and over.
-        needed = max(needed, min(place, needed + task.doubt))
     # No other move is sent during a long one, so its target must last even if the drive has half its speed.
     later = row + 1
     while later < len(fence):

@@ -10,7 +10,7 @@ from sunstep.arrays import Bools, Floats, Ints, compiled
 from sunstep.physics.acceptance import STEP, Acceptance
 from sunstep.physics.grid import Columns, power_strip
 from sunstep.planning import ceiling
-from sunstep.planning.batch import ROUNDING, share_reached, time_moves
+from sunstep.planning.batch import FAR_FROM_SUN, ROUNDING, share_reached, time_moves
 from sunstep.planning.problem import IN_REACH, RENEW_SECONDS, Task, Window, WorstSun
 from sunstep.planning.window import Allowance, solve_window
 from sunstep.solver import Infeasible, Plan
@@ -99,16 +99,19 @@ class LimitedTask:
     def _most_energy(self) -> Plan | None:
         edges, limits = self._window.edges, self._limits
         hours = np.diff(edges) / HOUR
+        urged = hours / (1 + (edges[:-1] - edges[0]) / RENEW_SECONDS)
         if self._side and limits.window_share < 1:
             # Behind the fence all moves earn about the same, so a plan would bunch them at one end of its window,
             # and so would each plan after it. This one gets the moves for its first minutes, and is urged to use them.
             # An SCA that retreats ahead of the sun needs its moves all through the window.
             retreats = self._side * (self._window.sun_angle[-1] - self._window.sun_angle[0]) > 0
             soon = 1.0 if retreats else min(RENEW_SECONDS / (edges[-1] - edges[0]), 1.0)
-            urged = hours / (1 + (edges[:-1] - edges[0]) / RENEW_SECONDS)
             if plan := self._best_plan(urged, math.ceil(limits.moves * limits.window_share * soon)):
                 return plan
-        return self._best_plan(hours, limits.moves)
+        # A target is safe when it is sent, so by the end of a long move the sun has left it. Such a move only
+        # makes the next one short, and must not be put off.
+        is_far = abs(self._window.sun_angle[0] - self._task["angle"]) > FAR_FROM_SUN
+        return self._best_plan(urged if self._side and is_far else hours, limits.moves)
 
     def _best_plan(self, hours: Floats, moves: int) -> Plan | None:
         energy = replace(self._strip, weights=self._strip.weights * hours[:, None])
@@ -130,12 +133,31 @@ class LimitedTask:
         if not self._side:  # under a ceiling, moves are not sent early, so the first must be planned for now
             lower[on_the_way] = 0
         try:
-            plan = fewest_moves(self._strip, lower, self._start, self._forward_only)
+            plan = fewest_moves(self._forgiving_strip(), lower, self._start, self._forward_only)
         except Infeasible:
             return None, np.ones_like(missed)
         if plan.moves > self._limits.window_moves:
             return None, np.ones_like(missed)
         return plan, missed
+
+    def _pace(self) -> float:
+        """The degrees that the sun travels for each move of a daily budget.
+
+        Every plan is urged to move soon, so without this a sky that calls for many plans would use the budget up.
+        """
+        limits, travel = self._limits, float(np.abs(np.diff(self._window.sun_angle)).sum())
+        return travel / max(limits.moves * limits.window_share, 1) if limits.window_share < 1 else 0.0
+
+    def _forgiving_strip(self) -> Strip:
+        """The start counts as meeting the floor if it is within a miss of that. Another move could miss again."""
+        strip, reach = self._strip, math.ceil(self._task["miss"] / self._columns.step - ROUNDING)
+        if not reach:
+            return strip
+        weights = strip.weights.copy()
+        for row, cell in enumerate((self._start - strip.first).tolist()):
+            if 0 <= cell < weights.shape[1] and weights[row, cell] > 0:
+                weights[row, cell] = weights[row, max(cell - reach, 0) : cell + reach + 1].max()
+        return replace(strip, weights=weights)
 
     def _as_drive_can(self, plan: Plan) -> list[tuple[int, int]] | None:
         """The row and column of each move, with none too short and none unsafe. None if that cannot be done.
@@ -162,6 +184,7 @@ class LimitedTask:
             if side and not moves:
                 retreats = side * (column - here) > 0 or not can_stay
                 least = ceiling.least_first_move(task, side, side if retreats else -side, self._may_stay)
+                least = least if retreats else max(least, self._pace() / 2)
             least = max(least / step - ROUNDING, 0.5)
             if abs(column - here) < least:
                 if can_stay:

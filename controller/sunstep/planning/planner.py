@@ -8,6 +8,7 @@ import numpy as np
 
 from sunstep.arrays import Bools, Floats
 from sunstep.planning.batch import CEILING_LOST, TERMS, find_terms, plan_batch
+from sunstep.planning.ceiling import align_columns
 from sunstep.planning.limited import LimitedTask, Limits
 from sunstep.planning.problem import TASK, Task, Tasks, Window, WorstSun
 from sunstep.planning.tasks import Horizon, Situation
@@ -34,6 +35,7 @@ def solve(
     window = horizon.window(collector)
     if min(tasks["ceiling"].tolist()) < math.inf:
         worst = horizon.worst_sun(collector)
+        align_columns(tasks, curves, window, worst)
     else:
         worst = WorstSun(window.sun_angle, window.sun_angle, window.power)  # only its angles are used
 
@@ -95,7 +97,8 @@ def warm_up() -> None:
     curve = np.concatenate((np.linspace(0, 1, 100), np.linspace(1, 0, 100)))
     window = Window(np.arange(4.0), np.full(3, 5.0), np.ones(3))
     worst = WorstSun(window.sun_angle, window.sun_angle, window.power)
-    tasks = np.array([(0, len(curve), -1.0, 0.0, 0.5, 21, 0, 20, 5.0, 1.0, 0.0, 0.0, 0.0, 0.6)], TASK)
+    tasks = np.array([(0, len(curve), -1.0, 0.0, 0.5, 21, 0, 20, 5.0, 1.0, 0, 0, 0, 0, 0.6)], TASK)
+    align_columns(tasks, curve, window, worst)
     _at_price(tasks, curve, window, worst, False)
     for floor in (None, 0.1):
         _within_limits(tasks[0], curve, window, worst, Limits(3, False, floor, 1.0))

@@ -47,7 +47,8 @@ TASK = np.dtype(
         ("angle", np.float64),
         ("slew_rate", np.float64),
         ("least_move", np.float64),
-        ("doubt", np.float64),
+        ("doubt", np.float64),  # for a target; `miss` is part of it
+        ("miss", np.float64),
         ("price", np.float64),  # Wh/m²
         ("ceiling", np.float64),  # W/m²; infinite when there is none
     ]

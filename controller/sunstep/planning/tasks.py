@@ -46,6 +46,7 @@ class Situation(NamedTuple):
     least_move: float = 0.0  # degrees; its drive ignores a shorter one
     offset: float = 0.0  # degrees by which the mirrors point higher than `sca.curve` has it
     doubt: float = 0.0  # degrees by which they may point otherwise; allowed for under a ceiling
+    miss: float = 0.0  # degrees by which a move may miss its target; under a ceiling, targets allow for that too
     price_factor: float = 1.0  # on what its moves must earn, so that SCAs can be made to step at unlike rates
 
 
@@ -111,8 +112,10 @@ class Horizon:
         curves: list[Floats] = []
         places: dict[int, int] = {}  # curves that differ only by an offset share their array of samples
         records, size = [], 0
-        for sca, angle, moves_today, _, (_, most), slew_rate, least_move, offset, doubt, factor in situations:
-            if not (abs(angle) + abs(offset) + least_move + doubt < ABSURD and min(least_move, doubt) >= 0):
+        for each in situations:
+            sca, angle, moves_today, _, (_, most), slew_rate, least_move, offset, doubt, miss, factor = each
+            lengths = abs(angle) + abs(offset) + least_move + doubt + miss
+            if not (lengths < ABSURD and min(least_move, doubt, miss) >= 0):
                 raise ValueError(f"{sca.id} has an impossible angle, offset, least move or doubt")
             if not (slew_rate > 0 and 0 <= factor < math.inf and (most is None or most >= 0)):
                 raise ValueError(f"{sca.id} has an impossible speed, price or ceiling")
@@ -127,7 +130,7 @@ class Horizon:
             curve = (at, len(values), sca.curve.first - offset)
             grid = (columns.first, columns.step, columns.count, *sca.tracking)
             ceiling = math.inf if most is None else most * per_kw
-            records.append((*curve, *grid, angle, slew_rate, least_move, doubt, price, ceiling))
+            records.append((*curve, *grid, angle, slew_rate, least_move, doubt + miss, miss, price, ceiling))
         return np.array(records, TASK), np.concatenate(curves)
 
     def limits(self, situation: Situation) -> Limits:

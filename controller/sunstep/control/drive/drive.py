@@ -19,6 +19,7 @@ from sunstep.physics.field import Sca
 
 SETTLE_SECONDS = 10.0  # at one angle, before a drive that had no order is expected to stay there
 STEADY_SECONDS = 120.0  # a drive that slipped far must hold its angle this long to be taken back
+AVERAGED_SECONDS = 300.0  # at rest, after which more reports say little more of where a move ended
 NEAR_STOW = 10.0  # degrees; a drive's own stow angle need not be ours
 WRONG_CLOCK_SECONDS = 10.0  # a drive whose clock is this far from ours may find our heartbeat stale
 NEWS = 0.05  # degrees by which the filtered angle must change to be worth a review
@@ -369,6 +370,8 @@ class Drive:
             rest.centre_if_due(learning.noise, now)
             self._stow_watch.note_in_place(rest.mean, now)
             self._notice_ignored()
+            if now - rest.since >= AVERAGED_SECONDS:
+                self._learn_from_landing()
             if self.condition is Condition.SLIPPING and now - rest.since >= STEADY_SECONDS:
                 self._slips = Slips()
                 self._happen(Happening.HELD_STEADY)

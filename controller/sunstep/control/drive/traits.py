@@ -16,12 +16,8 @@ LEAST_SCATTER = 0.02  # degrees; no one landing is taken as exact
 SCATTER_MEMORY = 20  # moves
 DEAD_BAND_MARGIN = 0.05  # degrees added to the longest move that was ignored
 FIRST_STRETCH = 0.15  # degrees added to an ignored move; doubled with each further try
-MOST_CEILING_MARGIN = (
-    0.3  # degrees; with more, no move would collect enough to be made, and nothing be learned
-)
-EXACT_LANDING = (
-    0.025  # degrees of doubt that a drive without scatter is left with; the planner allows for that
-)
+MOST_CEILING_MARGIN = 0.3  # degrees; with more, no move would be worth making, and nothing be learned
+EXACT_LANDING = 0.025  # degrees of doubt that a drive without scatter is left with; plans allow for that
 USUAL_AFTER = 12  # moves, after which a drive's habits count as known
 USUAL_MEMORY = 20_000  # moves, or about three months, over which a change becomes the new usual
 
@@ -95,8 +91,16 @@ class Learning:
     @property
     def ceiling_margin(self) -> float:
         """The degrees to keep in hand under a power ceiling, for a move that ends elsewhere or a mirror that sways."""
-        landing = 3 * math.sqrt(max(self.landing_doubt**2 - EXACT_LANDING**2, 0.0))
-        return min(landing + self.traits.noise / 2, MOST_CEILING_MARGIN)
+        return min(self._worst_landing + self.traits.noise / 2, MOST_CEILING_MARGIN)
+
+    @property
+    def miss(self) -> float:
+        """The part of `ceiling_margin` that a drive no longer needs once it has reported where it stopped."""
+        return min(self._worst_landing, MOST_CEILING_MARGIN) / 3
+
+    @property
+    def _worst_landing(self) -> float:
+        return 3 * math.sqrt(max(self.landing_doubt**2 - EXACT_LANDING**2, 0.0))
 
     @property
     def least_order(self) -> float:

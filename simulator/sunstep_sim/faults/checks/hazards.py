@@ -6,7 +6,6 @@ import numpy as np
 
 from sunstep.control.actions import Setpoint
 from sunstep.control.drive.order import MOST_MISS
-from sunstep.control.drive.traits import MOST_CEILING_MARGIN
 from sunstep.control.events import Telemetry
 from sunstep.times import HOUR, MINUTE
 from sunstep_sim.faults.checks.holds import HoldCheck
@@ -16,8 +15,6 @@ from sunstep_sim.faults.checks.truth import IN_FOCUS, Truth, Violation
 # W/m² after angle, shading and end losses; below it, standing still may be the best plan.
 WORTH_TRACKING = 400.0
 LEAST_UNDER_CEILING = 0.1  # of the beam, that an SCA must catch to count as tracking
-# It may keep its margin from there, and makes no move toward the focus that is shorter than that margin.
-_KEPT_IN_HAND = 2 * MOST_CEILING_MARGIN
 _HIDE_A_MOVE = ("network", "silent", "full_disk", "lost_retained", "clock")
 
 
@@ -164,8 +161,8 @@ class Recovery:
         if self._script.config.control.power_max is None:
             return truth.in_focus(id)
         error = truth.angle(id) - self._script.sky.sun.angle(truth.timeline.now)
-        shares = truth.plant.actuators[id].sca.curve(error + np.array([-_KEPT_IN_HAND, _KEPT_IN_HAND]))
-        return bool(shares.max() >= LEAST_UNDER_CEILING) or truth.in_focus(id)
+        share = truth.plant.actuators[id].sca.curve(np.array(error))
+        return bool(share >= LEAST_UNDER_CEILING) or truth.in_focus(id)
 
     def _judge_removed(self, start: float) -> None:
         truth = self._truth
@@ -196,8 +193,6 @@ class Recovery:
                     or sca.max_moves - self._orders.moves_on(id, day) > travel / IN_FOCUS + 10
                 )
                 and (control.moves_per_window is None or end - start > control.window_minutes * MINUTE)
-                # Under a ceiling the way back takes two moves, since a target must be safe when it is sent.
-                and not (control.moves_per_window == 1 and control.power_max)
                 and not control.forward_only
             ):
                 self._truth.counts["resume deadlines"] += 1
