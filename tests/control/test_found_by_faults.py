@@ -6,15 +6,18 @@ import pytest
 
 from control.test_failover import Pair
 from sunstep.control.actions import Setpoint
+from sunstep.control.controller import Controller
 from sunstep.control.drive.landing import Landing
 from sunstep.control.drive.order import Order
 from sunstep.control.drive.rest import Rest
 from sunstep.control.drive.traits import Learning, Traits, Usual, worsening
 from sunstep.control.events import Claim, Handover, Interlock, Link, Telemetry, Tick, Weather
 from sunstep.control.failover import Role
+from sunstep.control.memory import Memory, MoveCounts
 from world import Morning
 
 NO_FLOW = {"kind": "no_flow", "at": 0}
+STILL = {"max_moves_per_day": 0}
 STOWING_WEST = {"scas": 1, "stow_angle": 200.0}  # the sun, near 55°, lies between the near side and the stow
 
 
@@ -156,7 +159,7 @@ def test_a_polled_drive_that_stows_itself_just_before_a_report_is_left_alone(rep
 
 def test_a_drive_that_crawls_on_an_order_from_before_a_restart_is_alarmed():
     crawl = {"kind": "crawl", "sca": "sca-0001", "value": 0.01, "at": 0}
-    run = Morning(crawl, control={"max_moves_per_day": 0})
+    run = Morning(crawl, control=STILL)
     run.plant.advance(run.now)
     run.plant.take(Setpoint("sca-0001", 1, 90.0, "track", run.now, run.now + 30), run.now)
     run.until(75)
@@ -183,7 +186,7 @@ def test_a_trip_that_only_the_standby_heard_counts_toward_the_latch(long_ago):
 
 def test_a_polled_drive_that_is_already_slipping_at_a_start_is_alarmed():
     drift = {"kind": "drift", "sca": "sca-0001", "value": 2.0, "at": 0}
-    run = Morning(drift, control={"max_moves_per_day": 0}, scenario={"drive": {"poll_seconds": 45.0}})
+    run = Morning(drift, control=STILL, scenario={"drive": {"poll_seconds": 45.0}})
     run.until(300)
     assert run.alarms() == {"drive"}
 
@@ -215,7 +218,7 @@ def test_a_silence_that_was_the_brokers_is_not_held_against_the_drives():
 
 
 def test_a_stow_that_shows_only_in_late_reports_is_no_slip():
-    keys = {"control": {"max_moves_per_day": 0}, "safety": {"wind_hold_seconds": 0}}
+    keys = {"control": STILL, "safety": {"wind_hold_seconds": 0}}
     run = Morning(field={"stow_angle": 52.0}, scenario={"start_angle": 53.8}, **keys)
     run.until(60)
     advance, late = run.plant.advance, []
@@ -307,7 +310,7 @@ def test_a_stuck_drive_whose_only_trial_lies_across_the_focus_gets_no_storm_of_s
 
 def test_a_drive_that_reaches_stow_between_two_reports_has_stowed_itself_and_not_slipped():
     stow = {"kind": "self_stow", "sca": "sca-0001", "at": 130}
-    keys = {"control": {"max_moves_per_day": 0}, "safety": {"telemetry_timeout_seconds": 180.0}}
+    keys = {"control": STILL, "safety": {"telemetry_timeout_seconds": 180.0}}
     seldom = {"telemetry_seconds": 60.0, "heartbeat_timeout_seconds": 1000.0}
     run = Morning(stow, field={"slew_rate": 2.0}, scenario=seldom, **keys)
     assert run.until(400) == []
@@ -329,3 +332,75 @@ def test_a_drive_that_is_turned_round_on_its_way_to_stow_still_counts_as_running
 def test_scatter_that_sway_can_explain_is_no_worsening(noise, worse):
     traits = Traits(scatter=0.24, noise=noise, calm_noise=noise, usual=Usual(None, 0.0, 0.02, noise))
     assert bool(worsening(traits)) is worse
+
+
+def test_a_move_that_was_stored_but_never_sent_does_not_lead_a_defocus_through_the_focus():
+    before = Morning(field={"scas": 1, "stow_angle": 200.0}, scenario={"start_angle": 200.0})
+    [lost] = before.until(2)
+    silent = {"kind": "silent", "sca": "sca-0001", "at": 0, "seconds": 20}
+    keys = {"field": STOWING_WEST, "scenario": {"start_angle": 200.0}}
+    run = Morning(NO_FLOW, silent, memory=before.memory, start=before.now + 480, **keys)
+    [defocus] = run.until(5)
+    assert lost.angle < 60 < 170 < defocus.angle
+
+
+def test_a_clock_that_jumps_back_into_the_last_window_finds_its_moves_used():
+    counts = MoveCounts().with_tracking_move(1.0, 7, 1800.0).with_tracking_move(1.0, 7, 3600.0)
+    for known in (counts, MoveCounts().merged(counts)):
+        assert [known.moves_in(start) for start in (0.0, 1800.0, 3600.0)] == [0, 1, 1]
+
+
+def test_an_older_retained_handover_does_not_undo_a_stored_self_stow():
+    run = Morning({"kind": "self_stow", "sca": "sca-0001", "at": 30}, control=STILL)
+    run.until(29)
+    retained = Handover("earlier", "scas-0", Memory(dict(run.memory.scas)), True, retained=True)
+    run.until(400)
+    after = Morning(memory=run.memory, start=run.now, scenario={"start_angle": -20.0})
+    after.tell(retained)
+    assert after.until(60) == []
+    assert after.drive().condition == "self_stowed"
+
+
+def test_a_slip_that_goes_on_is_alarmed_although_each_order_cuts_its_proof_short():
+    run = Morning(control=STILL, safety={"telemetry_timeout_seconds": 180.0})
+    run.until(700)
+    drive, here, now = run.drive(), run.angle(), run.now
+    for later in (20, 60):  # one slip, too small for an alarm
+        drive.read(Telemetry("sca-0001", now + later, here + 1.3, moving=False), now + later)
+    drive.read(Telemetry("sca-0001", now + 90, here + 2.0, moving=False), now + 90)
+    assert drive.condition == "sound"
+    drive.give(Setpoint("sca-0001", 1, here, "track", now + 91, now + 121))
+    assert drive.condition == "slipping"
+
+
+def test_with_one_move_a_window_an_sca_does_not_wait_in_stow_for_a_slightly_brighter_sun():
+    control = {"moves_per_window": 1, "window_minutes": 30.0}
+    run = Morning(scenario={"start_angle": -20.0}, field={"axis_azimuth": 150}, control=control)
+    assert [each.mode for each in run.until(60)] == ["track"]
+
+
+def test_a_removed_sca_is_not_given_up_for_a_silence_during_its_lock_out():
+    before = Morning(field={"scas": 2})
+    before.until(10)
+    before.command("lockout", scas=("sca-0002",))
+    run = Morning(
+        {"kind": "silent", "sca": "sca-0002", "at": 500, "seconds": 300}, start=before.now, field={"scas": 2}
+    )
+    field = replace(run.controller.field, scas=run.controller.field.scas[:1])
+    run.controller = Controller(run.controller.config, field, before.memory, run.now, "edited")
+    run.tell(Link(up=True))
+    run.until(900)
+    run.command("unlock", id="later")
+    assert ("sca-0002", "stow") in {(each.sca, each.mode) for each in run.until(905)}
+
+
+def test_a_report_that_an_outage_held_up_does_not_let_a_drive_past_the_supply():
+    run = Morning(field={"scas": 3, "max_running_safety": 2}, scenario={"start_angle": 20.0}, control=STILL)
+    run.until(101)
+    run.tell(Link(up=False))
+    run.tell(Link(up=True))
+    for id in run.controller.scas:
+        run.tell(Telemetry(id, run.now - 30, 20.0, moving=False))
+    run.tell(Interlock(run.now, False, False))
+    run.plant.take = lambda *_: None
+    assert len(run.until(103)) == 2

@@ -35,7 +35,7 @@ from sunstep.service.state.store import LOG_ENTRIES, Store
 from world import Morning, at
 
 # What format-1.sql holds, with no field at its default.
-COUNTS = MoveCounts(((17393, 12),), (1e9, 3), 900, 20, 7, 1234.5)
+COUNTS = MoveCounts(((17393, 12),), ((1e9, 3),), 900, 20, 7, 1234.5)
 HOLDS = Holds("manual", 45.5, 1e9, True, 1e9, (None, 300.0), 1e9, False, 0.0, 1e9, 1e9)
 TODAY = DayTotals(17393, 1.0, 2.0, 3.0, 4.0)
 

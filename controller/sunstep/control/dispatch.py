@@ -27,7 +27,7 @@ from sunstep.control.tracking import Tracking
 from sunstep.orders import SetpointMode
 from sunstep.physics.sun import Sun
 from sunstep.planning.account import HELD, STEERED, TRACKING, EnergyAccount
-from sunstep.planning.daylight import Daylight
+from sunstep.planning.daylight import FOCUS, Daylight
 from sunstep.planning.tasks import fixed_window
 from sunstep.times import MINUTE
 
@@ -185,8 +185,7 @@ class Dispatch:
         if (angle := parking_angle(sca, rule, holds, daylight, abs(offset) + doubt, now)) is None:
             return (resend if drive.order else None), None, None
         distance = math.inf if drive.angle is None else abs(angle - drive.angle)
-        is_there = distance <= self.config.safety.angle_tolerance and not drive.running
-        return None, 0.0 if is_there else max(distance, 1.0), angle
+        return None, 0.0 if drive.stands_at(angle) else max(distance, 1.0), angle
 
     def _order(self, sca: ScaState, angle: float | None, now: float) -> Setpoint:
         drive, rule = sca.drive, sca.decision.rule
@@ -232,7 +231,8 @@ class Dispatch:
             fault = f": {drive.fault}" if drive.fault else ""
             self.alarms.set("drive", text and f"{spec.id} {text}{fault}", now, spec.id)
         parked = rule.mode is not Mode.TRACK and drive.phase is not Phase.ORDERED
-        if condition is not before.condition or (parked and before.travelling):
+        came_far = order and not drive.under_order and order.distance > 2 * FOCUS
+        if condition is not before.condition or (before.travelling and (parked or came_far)):
             self.records.mark(sca, can_wait=True)
 
         if sca.index < self.account.size:

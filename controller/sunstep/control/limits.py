@@ -15,7 +15,6 @@ def moves_left(config: Config, sun: Sun, sca: Sca, counts: MoveCounts, now: floa
     """Tracking moves that the hard limits still allow."""
     left = UNLIMITED if sca.max_moves is None else sca.max_moves - counts.moves_on(sun.day_of(now))
     if config.control.moves_per_window is not None:
-        start, used = counts.window_moves
-        used = used if start == fixed_window(config, sun, now)[0] else 0
+        used = counts.moves_in(fixed_window(config, sun, now)[0])
         left = min(left, config.control.moves_per_window - used)
     return max(left, 0)

@@ -1,7 +1,7 @@
 """What the controller must remember across a restart, and tell a standby. These fields are the stored format."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, TypeVar
 
 from sunstep.config.base import Angle
 from sunstep.control.drive.traits import Traits
@@ -47,10 +47,33 @@ class HoldsMemory:
     unknown: bool = False  # the stored state was damaged, so there may have been more
 
 
+Period = TypeVar("Period", int, float)
+KEPT_PERIODS = 3  # days or windows, since the clock may jump back into one
+
+
+def _count_in(tally: tuple[tuple[Period, int], ...], period: Period) -> int:
+    for known, moves in tally:
+        if known == period:
+            return moves
+    return 0
+
+
+def _one_more(tally: tuple[tuple[Period, int], ...], period: Period) -> tuple[tuple[Period, int], ...]:
+    others = [known for known in tally if known[0] != period][1 - KEPT_PERIODS :]
+    return (*others, (period, _count_in(tally, period) + 1))
+
+
+def _higher(
+    older: tuple[tuple[Period, int], ...], newer: tuple[tuple[Period, int], ...]
+) -> tuple[tuple[Period, int], ...]:
+    both = dict(older) | {period: max(moves, _count_in(older, period)) for period, moves in newer}
+    return tuple(both.items())[-KEPT_PERIODS - 1 :]
+
+
 @dataclass(frozen=True, slots=True)
 class MoveCounts:
-    moves_by_day: tuple[tuple[int, int], ...] = ()  # a few days, since the clock may jump back into one
-    window_moves: tuple[float, int] = (0.0, 0)  # the paper's mode: a window's start, and the moves made in it
+    moves_by_day: tuple[tuple[int, int], ...] = ()
+    moves_by_window: tuple[tuple[float, int], ...] = ()  # by its start, for the paper's mode
     tracking_moves: int = 0  # this and the rest count over the SCA's life
     other_moves: int = 0
     stows: int = 0
@@ -61,17 +84,15 @@ class MoveCounts:
         return self.tracking_moves + self.other_moves
 
     def moves_on(self, day: int) -> int:
-        for known, moves in self.moves_by_day:
-            if known == day:
-                return moves
-        return 0
+        return _count_in(self.moves_by_day, day)
+
+    def moves_in(self, window: float) -> int:
+        return _count_in(self.moves_by_window, window)
 
     def with_tracking_move(self, distance: float, day: int, window: float) -> "MoveCounts":
-        other_days = [known for known in self.moves_by_day if known[0] != day][-2:]
-        in_window = self.window_moves[1] if self.window_moves[0] == window else 0
         return MoveCounts(
-            (*other_days, (day, self.moves_on(day) + 1)),
-            (window, in_window + 1),
+            _one_more(self.moves_by_day, day),
+            _one_more(self.moves_by_window, window),
             self.tracking_moves + 1,
             self.other_moves,
             self.stows,
@@ -81,7 +102,7 @@ class MoveCounts:
     def with_other_move(self, distance: float, stow: bool) -> "MoveCounts":
         return MoveCounts(
             self.moves_by_day,
-            self.window_moves,
+            self.moves_by_window,
             self.tracking_moves,
             self.other_moves + 1,
             self.stows + stow,
@@ -91,13 +112,9 @@ class MoveCounts:
     def merged(self, other: "MoveCounts") -> "MoveCounts":
         """With another controller's count of the same SCA: the higher of each figure."""
         older, newer = sorted((self, other), key=lambda counts: counts.tracking_moves)
-        days = dict(older.moves_by_day) | {
-            day: max(moves, older.moves_on(day)) for day, moves in newer.moves_by_day
-        }
-        same_window = older.window_moves[0] == newer.window_moves[0]
         return MoveCounts(
-            tuple(days.items())[-4:],
-            max(older.window_moves, newer.window_moves) if same_window else newer.window_moves,
+            _higher(older.moves_by_day, newer.moves_by_day),
+            _higher(older.moves_by_window, newer.moves_by_window),
             newer.tracking_moves,
             max(self.other_moves, other.other_moves),
             max(self.stows, other.stows),
@@ -111,6 +128,7 @@ class DriveMemory:
     angle: float | None = None  # where it was last sent or seen
     left_alone: Literal["local", "self_stowed"] | None = None
     fault: str | None = None
+    seen_angle: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -122,6 +140,7 @@ class ScaMemory:
     loop: str | None = None
     stow_angle: Angle | None = None
     retired: bool = False  # it is gone, and needs nothing more
+    recorded_at: float = 0.0  # by the controller that was in charge
 
 
 @dataclass(frozen=True, slots=True)

@@ -51,9 +51,13 @@ def _defocus_angle(
     # far from the sun, and its first report will stop it.
     if daylight.is_clear(spec, drive.last_angle, slack):
         return None
-    return daylight.beside_path(
-        spec, spec.stow_angle if drive.may_be_stowing(now) else drive.last_angle, slack
-    )
+    if drive.settling.may_be_stowing(now):
+        return daylight.beside_path(spec, spec.stow_angle, slack)
+    # If its last order was lost, or is not yet done, it is still on the side on which it was seen.
+    seen = drive.seen_angle
+    if seen is None or _crosses_focus(spec, seen, drive.last_angle, daylight):
+        seen = drive.last_angle
+    return daylight.beside_path(spec, seen, slack)
 
 
 def _nearest_clear(spec: Sca, angle: float, daylight: Daylight, slack: float) -> float:

@@ -95,8 +95,11 @@ class ReadingRouter:
         if report.seq is not None and report.seq > self.records.seqs.last(report.sca):
             fault = self._follow_seq(sca, report.seq, now)
             report = replace(report, seq=None) if fault else report
+        traits = drive.learning.traits
         if drive.read(report, now):
             self.agenda.now(sca)
+        if drive.learning.traits is not traits:
+            self.records.mark(sca, can_wait=True)
         if acting and sca.index < len(self.field.scas):
             self.aims.learner.telemetry(
                 report.sca, now, report.time, report.angle, report.temperature, report.moving

@@ -114,7 +114,7 @@ class Records:
             scas or parts or learned or self._holds_changed or self._holds_unshared or now >= self._field_at
         ):
             return []
-        changes = Memory({sca.spec.id: self._record(sca) for sca in scas}, pointing=learned)
+        changes = Memory({sca.spec.id: self._record(sca, now) for sca in scas}, pointing=learned)
         self.known |= changes.scas
         self.pointing |= learned
         if now >= self._field_at:
@@ -143,7 +143,8 @@ class Records:
                 actions.append(Handover(instance, "holds", Memory(holds=self.holds.memory), active))
             for urgent, which in ((True, self._parts_first), (False, parts)):
                 actions += [
-                    Handover(instance, f"scas-{part}", self._part(part), active, urgent) for part in which
+                    Handover(instance, f"scas-{part}", self._part(part, now), active, urgent)
+                    for part in which
                 ]
             for loop in dict.fromkeys(loops):
                 part = f"pointing-{self._first_of_loop[loop].index}"
@@ -172,10 +173,11 @@ class Records:
             self._batch_at = now + PAUSE_SECONDS
         return scas, parts
 
-    def _record(self, sca: ScaState) -> ScaMemory:
-        spec = sca.spec
+    def _record(self, sca: ScaState, now: float) -> ScaMemory:
+        spec, known = sca.spec, self.known.get(sca.spec.id)
         reserved, retired = self.seqs.reserved_for(spec.id), sca.standing == "not_live"
-        return ScaMemory(sca.counts, sca.drive.memory(), reserved, spec.loop, spec.stow_angle, retired)
+        at = now if self.failover.role is Role.ACTIVE else known.recorded_at if known else 0.0
+        return ScaMemory(sca.counts, sca.drive.memory(), reserved, spec.loop, spec.stow_angle, retired, at)
 
     def _field_record(self, now: float) -> FieldMemory:
         return FieldMemory(
@@ -194,9 +196,9 @@ class Records:
     def _leads_a_record(self, sca: ScaState) -> bool:
         return sca.spec.loop in self.pointing and self._first_of_loop.get(sca.spec.loop) is sca
 
-    def _part(self, part: int) -> Memory:
+    def _part(self, part: int, now: float) -> Memory:
         scas = self._scas_in(part)
-        return Memory({sca.spec.id: self.known.get(sca.spec.id) or self._record(sca) for sca in scas})
+        return Memory({sca.spec.id: self.known.get(sca.spec.id) or self._record(sca, now) for sca in scas})
 
     def follow(self, handover: Handover, now: float) -> bool:
         """Take in another controller's memory, or our own from before a restart. Returns whether holds changed."""
@@ -218,14 +220,18 @@ class Records:
         if memory.pointing and handover.active and not active:
             self.aims.adopt(memory.pointing.values(), now)
         for id, theirs in memory.scas.items():
-            if (sca := self._by_id.get(id)) is None or theirs == self.known.get(id):
+            if (sca := self._by_id.get(id)) is None or theirs == (ours := self.known.get(id)):
                 continue
             self.seqs.follow_sca(id, theirs.seq_reserved)
             if theirs.retired and sca.standing == "removed":
                 sca.standing = "not_live"  # it has been seen in stow, and may be another tracker's by now
-            if not active and theirs.counts.total >= sca.counts.total:
+            # After a crash, what the broker has retained may be older than what was stored.
+            lead = theirs.counts.total - sca.counts.total
+            later = not (handover.retained and ours and theirs.recorded_at <= ours.recorded_at)
+            is_news = lead > 0 or (lead == 0 and later)
+            if is_news and not active:
                 sca.drive.restore(theirs.drive)
             sca.counts = sca.counts.merged(theirs.counts)
-            self.known[id] = replace(theirs, counts=sca.counts)
+            self.known[id] = replace(theirs if is_news else ours or theirs, counts=sca.counts)
             self.mark(sca, can_wait=True)
         return self.holds.memory != before

@@ -16,7 +16,7 @@ from sunstep.physics.field import Field, Sca
 from sunstep.physics.selection import not_live
 from sunstep.times import MINUTE
 
-GIVE_UP_SECONDS = 10 * MINUTE  # of ordering a removed SCA to stow without ever hearing it
+GIVE_UP_SECONDS = 10 * MINUTE  # of ordering a removed SCA to stow while it is silent
 
 
 class Roster:
@@ -72,7 +72,9 @@ class Roster:
             sca = self.by_id[id]
             drive = sca.drive
             stowed = drive.angle is not None and abs(drive.angle - sca.spec.stow_angle) <= MOST_MISS
-            gone = drive.condition is Condition.SILENT and now >= give_up_at
+            if not (drive.condition is Condition.SILENT and drive.supervised):
+                self._removed[id] = give_up_at = now + GIVE_UP_SECONDS
+            gone = now >= give_up_at
             if sca.standing != "removed" or (acting and ((stowed and not drive.under_order) or gone)):
                 sca.standing = "not_live"
                 del self._removed[id]

@@ -108,10 +108,17 @@ class LimitedTask:
             soon = 1.0 if retreats else min(RENEW_SECONDS / (edges[-1] - edges[0]), 1.0)
             if plan := self._best_plan(urged, math.ceil(limits.moves * limits.window_share * soon)):
                 return plan
-        # A target is safe when it is sent, so by the end of a long move the sun has left it. Such a move only
-        # makes the next one short, and must not be put off.
-        is_far = abs(self._window.sun_angle[0] - self._task["angle"]) > FAR_FROM_SUN
-        return self._best_plan(urged if self._side and is_far else hours, limits.moves)
+        return self._best_plan(urged if self._must_set_out() else hours, limits.moves)
+
+    def _must_set_out(self) -> bool:
+        """Whether the SCA is so far from the sun that a plan with few moves must not put the first one off."""
+        sun, power = self._window.sun_angle, self._window.power
+        away = abs(sun[0] - self._task["angle"]) - FAR_FROM_SUN
+        if self._side:  # a target is safe when it is sent, so a long move only makes the next one short
+            return bool(away > 0)
+        # With no price, one place in the window earns about as much as the next. One that has been held in stow
+        # should not wait there for the best of them.
+        return bool(not self._price and away > 2 * abs(sun[-1] - sun[0]) and power[0] > power.max() / 2)
 
     def _best_plan(self, hours: Floats, moves: int) -> Plan | None:
         energy = replace(self._strip, weights=self._strip.weights * hours[:, None])

@@ -46,7 +46,9 @@ class Situation(NamedTuple):
     least_move: float = 0.0  # degrees; its drive ignores a shorter one
     offset: float = 0.0  # degrees by which the mirrors point higher than `sca.curve` has it
     doubt: float = 0.0  # degrees by which they may point otherwise; allowed for under a ceiling
-    miss: float = 0.0  # degrees by which a move may miss its target; under a ceiling, targets allow for that too
+    miss: float = (
+        0.0  # degrees by which a move may miss its target; under a ceiling, targets allow for that too
+    )
     price_factor: float = 1.0  # on what its moves must earn, so that SCAs can be made to step at unlike rates
 
 

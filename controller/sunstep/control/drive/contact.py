@@ -10,7 +10,7 @@ INTERVAL_FADING = 0.98  # with each report; the usual interval is the longest of
 
 
 class Contact:
-    __slots__ = ("_arrived_at", "_has_seq", "_interval", "_timeout", "silent_at", "stamp")
+    __slots__ = ("_arrived_at", "_has_seq", "_interval", "_timeout", "silent_at", "since", "stamp")
 
     def __init__(self, timeout: float, now: float) -> None:
         self._timeout, self._interval, self._has_seq = timeout, math.inf, False
@@ -18,7 +18,7 @@ class Contact:
 
     def restart(self, now: float) -> None:
         """We could not hear it until now."""
-        self.stamp, self.silent_at = -math.inf, now + self._timeout
+        self.since, self.stamp, self.silent_at = now, -math.inf, now + self._timeout
         self._arrived_at: float | None = None
 
     def hear(self, report: Telemetry, now: float) -> bool:

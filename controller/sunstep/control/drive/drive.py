@@ -6,18 +6,18 @@ from typing import Literal
 
 from sunstep.config.model import Safety
 from sunstep.control.actions import Setpoint
-from sunstep.control.drive.contact import LEAST_GAP_SECONDS, Contact
+from sunstep.control.drive.contact import Contact
 from sunstep.control.drive.landing import Landing
 from sunstep.control.drive.order import EXACT, MOST_MISS, SLOWEST, Order
 from sunstep.control.drive.rest import Rest
+from sunstep.control.drive.settling import Settling
 from sunstep.control.drive.states import CONDITIONS, LEFT_ALONE, PHASES, Condition, Happening, Phase
-from sunstep.control.drive.straying import RunWatch, Slips, StowWatch
+from sunstep.control.drive.straying import Slips, StowWatch
 from sunstep.control.drive.traits import Learning
 from sunstep.control.events import Telemetry
 from sunstep.control.memory import DriveMemory
 from sunstep.physics.field import Sca
 
-SETTLE_SECONDS = 10.0  # at one angle, before a drive that had no order is expected to stay there
 STEADY_SECONDS = 120.0  # a drive that slipped far must hold its angle this long to be taken back
 AVERAGED_SECONDS = 300.0  # at rest, after which more reports say little more of where a move ended
 NEAR_STOW = 10.0  # degrees; a drive's own stow angle need not be ours
@@ -51,6 +51,7 @@ class Drive:
         self.order: Order | None = None  # kept once it is done, for as long as the drive stays there
         self.angle: float | None = None  # filtered; None while the drive may have moved unseen
         self.last_angle: float | None = None  # the last that was known, however old
+        self.seen_angle: float | None = None  # the same, with no credit for orders that may have been obeyed
         self.reported: float | None = None
         self.heard_at: float | None = None
         self.ignored_order = False  # it has not moved for its last tracking setpoint
@@ -58,20 +59,18 @@ class Drive:
         self.supervised = False
         self._rest = Rest(0.0, 0.0, now)
         self._landing: Landing | None = None  # of the last tracking move, until it has been learned from
-        self._unanswered: Setpoint | None = None  # withdrawn before any report showed it taken
-        self._moving = False
+        self.settling = Settling()
         self._contact = Contact(settings.telemetry_timeout_seconds, now)
         self._slips, self._stow_watch = Slips(), StowWatch(spec.stow_angle)
         self._left_at = math.inf  # the angle from which it stowed itself
         self._reviewed_angle = 0.0
-        self._run_watch = RunWatch()
         self.restore(memory)
 
     def restore(self, memory: DriveMemory) -> None:
         """Take over what was stored, or what another controller knows."""
         self.learning = Learning(memory.traits, self._configured_speed)
         if self.reported is None:
-            self.last_angle = memory.angle
+            self.last_angle, self.seen_angle = memory.angle, memory.seen_angle
         if memory.left_alone == "self_stowed":
             self._happen(Happening.RAN_TO_STOW)
         elif memory.fault and self.reported is None:
@@ -83,8 +82,9 @@ class Drive:
             self._happen(Happening.HANDED_BACK)
 
     def memory(self) -> DriveMemory:
+        left_alone = _REMEMBERED.get(self.condition)
         return DriveMemory(
-            self.learning.traits, self._likely_angle(), _REMEMBERED.get(self.condition), self.fault
+            self.learning.traits, self._likely_angle(), left_alone, self.fault, self.seen_angle
         )
 
     def _likely_angle(self) -> float | None:
@@ -106,7 +106,7 @@ class Drive:
     @property
     def running(self) -> bool:
         """Whether the motor may be drawing power. A drive in trouble must not block others."""
-        turning = self.under_order or (self.phase is Phase.SETTLING and self._moving)
+        turning = self.under_order or (self.phase is Phase.SETTLING and self.settling.moving)
         return turning and self.condition is Condition.SOUND
 
     @property
@@ -132,10 +132,10 @@ class Drive:
     def least_move(self) -> float:
         return max(self.learning.least_order + self.learning.overshoot, 0.0)
 
-    def may_be_stowing(self, now: float) -> bool:
-        """Whether it has just been sent to stow, with no word of what came of that."""
-        sent = self._unanswered
-        return sent is not None and sent.mode == "stow" and now < sent.expires_at
+    def stands_at(self, angle: float) -> bool:
+        """A report that an outage has held up does not show that, since the drive may have stowed itself since."""
+        near = self.angle is not None and abs(angle - self.angle) <= self._settings.angle_tolerance
+        return near and not self.running and self._contact.stamp >= self._contact.since - WRONG_CLOCK_SECONDS
 
     def rested_seconds(self, now: float) -> float:
         return now - self._rest.since if self.phase in _AT_REST else 0.0
@@ -170,6 +170,7 @@ class Drive:
             order.setpoint = setpoint
         else:
             self._learn_from_landing()
+            self._count_last_stray(setpoint.issued_at)
             origin = setpoint.angle if self.last_angle is None else self.last_angle
             learning, from_rest = self.learning, self.phase in _AT_REST
             self.order = order = Order(setpoint, origin, learning.overshoot, learning.speed, from_rest)
@@ -187,9 +188,8 @@ class Drive:
     def withdraw(self) -> None:
         """Expect nothing more of the drive, and send its last setpoint no more."""
         if self.order or self.phase in _AT_REST:
-            self._moving |= self.under_order  # its motor runs on, until a report says otherwise
-            if self.order and self.phase is Phase.ORDERED:
-                self._unanswered = self.order.setpoint
+            if self.order and self.under_order:
+                self.settling.note_withdrawn(self.order.setpoint, taken=self.phase is Phase.TRAVELLING)
             self.last_angle = self._likely_angle() if self.angle is None else self.angle
             self.order, self.ignored_order, self._landing = None, False, None
             self._rest = Rest(self.last_angle or 0.0, self.learning.noise, self.heard_at or 0.0)
@@ -247,13 +247,11 @@ class Drive:
         """Take a valid, fresh report. Returns whether the SCA needs a review."""
         if report.time < self._contact.stamp:
             return False
-        before = (self.phase, self.condition, self.fault, self._moving, self.order)
+        before = (self.phase, self.condition, self.fault, self.settling.moving, self.order)
         after_gap = self._contact.hear(report, now) and self.angle is not None
-        # After a gap in its reports, a drive that heads for stow has most likely missed the heartbeat.
-        # One that we have only just turned round is farther that way than we knew, and that is all.
-        just_ordered = self.order is not None and now - self.order.given_at < LEAST_GAP_SECONDS
-        toward_stow = after_gap and self._stow_watch.beyond(self.order, report.angle) > MOST_MISS
-        missed_heartbeat = toward_stow and not (just_ordered and report.seq is not None and self.under_order)
+        missed_heartbeat = after_gap and self._stow_watch.has_set_off(
+            self.order, self.under_order, report, now
+        )
         if missed_heartbeat or self.condition is Condition.SILENT:
             self._expect_nothing()
         self.reported, self.heard_at = report.angle, min(report.time, now)
@@ -266,10 +264,9 @@ class Drive:
         if self.angle is None:
             self._rest = Rest(report.angle, self.learning.noise, now)
             self._stow_watch.note_in_place(report.angle, now)
-            self._run_watch.reset()
+            self.settling.forget_run()
             self._happen(Happening.HEARD)
 
-        self._watch_run(report, now)
         if self.phase in _AT_REST:
             self._read_at_rest(report, now)
         elif self.order:
@@ -277,34 +274,24 @@ class Drive:
         else:
             self._read_settling(report, now)
         angle = self._rest.angle(self.learning.noise_variance) if self.phase in _AT_REST else report.angle
-        self.angle = self.last_angle = angle
-        changed = before != (self.phase, self.condition, self.fault, self._moving, self.order)
+        self.angle = self.last_angle = self.seen_angle = angle
+        changed = before != (self.phase, self.condition, self.fault, self.settling.moving, self.order)
         moved = abs(angle - self._reviewed_angle) > NEWS and not self.on_tracking_move
         return changed or moved or self.ignored_order
 
-    def _watch_run(self, report: Telemetry, now: float) -> None:
-        learning, patience = self.learning, self._settings.setpoint_ttl_seconds
-        if not (report.moving and self.supervised and self.phase is Phase.SETTLING):
-            self._run_watch.reset()
-        elif self._run_watch.is_crawling(report.angle, learning.noise, learning.sure_speed, patience, now):
-            self._happen(Happening.TOO_SLOW)
-
     def _read_settling(self, report: Telemetry, now: float) -> None:
-        fits = self._rest.fits(report.angle)
-        was_moving, self._moving = self._moving, not fits if report.moving is None else report.moving
-        if self._moving or (was_moving and not fits):
-            self._rest = Rest(report.angle, self.learning.noise, now)
-            return
-        if not fits:  # with its motor off it must settle all the same, or a slip would never be judged
-            self._rest = Rest(report.angle, self.learning.noise, self._rest.since)
-        elif now > self._rest.since:
-            square = self._rest.add(report.angle)
+        settling, learning, patience = self.settling, self.learning, self._settings.setpoint_ttl_seconds
+        if not (report.moving and self.supervised):
+            settling.forget_run()
+        elif settling.is_crawling(report.angle, learning.noise, learning.sure_speed, patience, now):
+            self._happen(Happening.TOO_SLOW)
+        before, self._rest = self._rest, settling.rest_after(report, self._rest, learning.noise, now)
+        if self._rest is before and now > before.since:
+            square = before.add(report.angle)
             if self.supervised:
-                self.learning.note_noise(square, self._around.calm)
-        if now - self._rest.since < SETTLE_SECONDS or not self.supervised:
+                learning.note_noise(square, self._around.calm)
+        if not (self.supervised and settling.is_over(report, self._rest, now)):
             return
-        if (sent := self._unanswered) and now < sent.expires_at and (report.seq or 0) < sent.seq:
-            return  # its reports may be late, and the move that is yet to show would look like a slip
         if self.condition is Condition.SELF_STOWED:
             stow, angle = self._spec.stow_angle, report.angle
             if abs(angle - self._left_at) <= MOST_MISS:
@@ -344,7 +331,7 @@ class Drive:
     def _come_to_rest(self, order: Order, report: Telemetry, now: float) -> None:
         self._rest = Rest(report.angle, self.learning.noise, now, order.landing, self.learning.landing_doubt)
         self._stow_watch.note_in_place(report.angle, now)
-        self._moving = False
+        self.settling.moving = False
         telling = order.from_rest and order.setpoint.mode == "track" and not order.late
         self._landing = Landing(order, self._rest) if telling else None
         self._happen(Happening.STOPPED)
@@ -398,6 +385,16 @@ class Drive:
         self._happen(Happening.RETURNED)
         if self._slips.add(degrees, math.sqrt(learning.noise_variance), now):
             self._happen(Happening.SLIPPED_FAR)
+
+    def _count_last_stray(self, now: float) -> None:
+        """A new order ends the wait for it to persist. Frequent orders must not hide a slip that goes on."""
+        if self.phase is Phase.STRAYING:
+            degrees, noise = (
+                self._rest.strays[-1][1] - self._rest.centre,
+                math.sqrt(self.learning.noise_variance),
+            )
+            if self._slips.goes_on(degrees) and self._slips.add(degrees, noise, now):
+                self._happen(Happening.SLIPPED_FAR)
 
     def _stows_itself(self, order: Order | None, report: Telemetry, now: float) -> bool:
         if not self._stow_watch.is_stowing(order, report, self.learning.noise, self.learning.sure_speed, now):

@@ -13,6 +13,18 @@ EXACT = 0.02  # degrees
 LONG_MOVE = 3.0  # degrees between two reports from which a speed is taken
 
 
+def judge_travel(
+    made: float, seconds: float, noise: float, speed: float, patience: float
+) -> Happening | None:
+    """The travel timeout: a verdict on the degrees made, once `patience` has passed and noise cannot hide it."""
+    needed, unsure = SLOWEST * speed * seconds, 4 * noise
+    if seconds < patience or abs(made - needed) < unsure:
+        return None
+    if made >= needed:
+        return Happening.MOVED_WELL
+    return Happening.TOO_SLOW if made > math.hypot(unsure / 2, EXACT) else Happening.NO_PROGRESS
+
+
 class Order:
     """A goal for the drive. Its setpoint may be issued anew, under a higher `seq`, without starting it over."""
 
@@ -93,19 +105,14 @@ class Order:
     def progress(
         self, report: Telemetry, noise: float, speed: float, patience: float, now: float
     ) -> Happening | None:
-        """The travel timeout: a verdict on each span of `patience` seconds, or longer if noise hides it."""
-        since, left_then = self._checked
-        if now - since < patience:
+        """A verdict on the way made since the last one."""
+        (since, left_then), left = self._checked, abs(report.angle - self.setpoint.angle)
+        if left <= MOST_MISS and not report.moving:
             return None
-        left = abs(report.angle - self.setpoint.angle)
-        made, needed, unsure = left_then - left, SLOWEST * speed * (now - since), 4 * noise
-        if abs(made - needed) < unsure or (left <= MOST_MISS and not report.moving):
-            return None
-        self._checked = (now, left)
-        if made >= needed:
-            return Happening.MOVED_WELL
-        self.late = True
-        return Happening.TOO_SLOW if made > math.hypot(unsure / 2, EXACT) else Happening.NO_PROGRESS
+        if verdict := judge_travel(left_then - left, now - since, noise, speed, patience):
+            self._checked = (now, left)
+            self.late |= verdict is not Happening.MOVED_WELL
+        return verdict
 
     def has_ended_well(self, angle: float, speed: float, now: float) -> bool:
         """Whether it has stopped after a real move, or a last stretch of one, at a fair speed."""

@@ -2,7 +2,8 @@
 
 import math
 
-from sunstep.control.drive.order import MOST_MISS, SLOWEST, Order
+from sunstep.control.drive.contact import LEAST_GAP_SECONDS
+from sunstep.control.drive.order import MOST_MISS, Order
 from sunstep.control.events import Telemetry
 from sunstep.times import MINUTE
 
@@ -23,31 +24,14 @@ class Slips:
     def comes_back(self, degrees: float) -> bool:
         return degrees * self._degrees < 0 and abs(degrees) < MOST_MISS
 
+    def goes_on(self, degrees: float) -> bool:
+        return degrees * self._degrees > 0 and abs(self._degrees) > MOST_MISS
+
     def add(self, degrees: float, noise: float, now: float) -> bool:
         """Returns whether the drive has now slipped too far."""
         fading = math.exp(-max(now - self._at, 0.0) / SLIP_MEMORY_SECONDS)
         self._degrees, self._at = self._degrees * fading + degrees, now
         return abs(self._degrees) > MOST_SLIP + 3 * noise
-
-
-class RunWatch:
-    """The travel timeout for a motor that runs with no order of ours, as on one from before a restart."""
-
-    __slots__ = ("_from",)
-
-    def __init__(self) -> None:
-        self._from: tuple[float, float] | None = None  # a time and an angle
-
-    def reset(self) -> None:
-        self._from = None
-
-    def is_crawling(self, angle: float, noise: float, speed: float, patience: float, now: float) -> bool:
-        since, start = self._from = self._from or (now, angle)
-        made, needed = abs(angle - start), SLOWEST * speed * (now - since)
-        if now - since < patience or abs(made - needed) < 4 * noise:
-            return False
-        self._from = (now, angle)
-        return made < needed
 
 
 class StowWatch:
@@ -65,6 +49,14 @@ class StowWatch:
         """The degrees by which this angle is nearer to stow than the drive's place, and than its order."""
         expected = (self.place, order.landing if order else self.place)
         return min(abs(each - self._stow_angle) for each in expected) - abs(angle - self._stow_angle)
+
+    def has_set_off(self, order: Order | None, under_order: bool, report: Telemetry, now: float) -> bool:
+        """Whether the first report after a gap shows it on its way to stow.
+
+        One that we have only just turned round is farther that way than we knew, and that is all.
+        """
+        just_ordered = order and under_order and now - order.given_at < LEAST_GAP_SECONDS
+        return self.beyond(order, report.angle) > MOST_MISS and not (just_ordered and report.seq is not None)
 
     def is_stowing(
         self, order: Order | None, report: Telemetry, noise: float, speed: float, now: float

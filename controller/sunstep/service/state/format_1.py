@@ -51,9 +51,21 @@ class _Plant:
     saved_at: float | None = None
 
 
+@dataclass(frozen=True)
+class _Window:
+    """An SCA's row counted the moves of its last window alone."""
+
+    window_moves: tuple[float, int] = (0.0, 0)
+
+
 def migrate(sca_rows: Iterable[tuple[str, str]], plant_row: str | None) -> Memory:
     counts, orders = TypeAdapter(MoveCounts), TypeAdapter(_Orders)
-    rows = {id: (counts.validate_json(text), orders.validate_json(text)) for id, text in sca_rows}
+    windows = TypeAdapter(_Window)
+
+    def moves_in(row: str) -> MoveCounts:
+        return replace(counts.validate_json(row), moves_by_window=(windows.validate_json(row).window_moves,))
+
+    rows = {id: (moves_in(text), orders.validate_json(text)) for id, text in sca_rows}
     old = TypeAdapter(_Plant).validate_json(plant_row or "{}")
     return Memory(
         {id: ScaMemory(moves, seq_reserved=order.seq_reserved) for id, (moves, order) in rows.items()},

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from sunstep.control.actions import Setpoint
-from sunstep.control.drive.drive import NEAR_STOW, SETTLE_SECONDS
+from sunstep.control.drive.drive import NEAR_STOW
+from sunstep.control.drive.settling import SETTLE_SECONDS
 from sunstep.control.events import Telemetry
 from sunstep_sim.faults.checks.holds import HoldCheck
 from sunstep_sim.faults.checks.truth import HIDE_A_FACT, Truth, Violation
@@ -95,6 +96,7 @@ class LeftAlone:
     def __init__(self, truth: Truth, holds: HoldCheck) -> None:
         self._truth, self._holds, self._deadlines = truth, holds, truth.script.deadlines
         self._cases: dict[str, _Case] = {}  # by SCA
+        self._seen: dict[str, float] = {}  # each drive's last reported angle before its case
 
     def begun(self, upset: Upset) -> None:
         truth, id = self._truth, upset.subject or ""
@@ -111,11 +113,15 @@ class LeftAlone:
 
     def delivered(self, report: Telemetry) -> None:
         id, truth = report.sca, self._truth
-        if (case := self._cases.get(id)) is None or case.shown or report.time < case.upset.start:
+        if (case := self._cases.get(id)) is None or report.time < case.upset.start:
+            self._seen[id] = report.angle
             return
-        # A drive that was already on its way toward stow shows nothing until it has passed its setpoint.
+        if case.shown:
+            return
+        # A drive that was on its way shows nothing until it has passed its setpoint, and where it was last seen.
         stow, order = truth.plant.actuators[id].sca.stow_angle, truth.ordered.get(id)
-        expected = min(abs(angle - stow) for angle in (case.left_from, order[0] if order else case.left_from))
+        places = (case.left_from, self._seen.get(id), order[0] if order else None)
+        expected = min(abs(angle - stow) for angle in places if angle is not None)
         case.reports += expected - abs(report.angle - stow) > CLEAR_MOVE
         if report.local or (case.upset.kind == "self_stow" and case.reports >= (1 if report.moving else 2)):
             settled = case.upset.start - 2 * self._deadlines.poll - SETTLE_SECONDS

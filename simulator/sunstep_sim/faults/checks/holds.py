@@ -34,9 +34,12 @@ class HoldCheck:
         self._truth = truth
         self._scas = {id: _Commanded() for id in truth.plant.actuators}
         self._commanded_at = -math.inf
+        self._loops: dict[str, float] = {}  # when each was locked out, unless an unlock for it has followed
 
     def may_be_locked_out(self, id: str) -> bool:
-        return self._scas[id].locked_at > self._scas[id].unlocked_at
+        """An SCA that an edit moves into a locked-out loop is locked out with it."""
+        sca = self._scas[id]
+        return max(sca.locked_at, self._loops.get(self._truth.loop_of(id), -math.inf)) > sca.unlocked_at
 
     def was_locked_out(self, id: str, since: float) -> bool:
         sca = self._scas[id]
@@ -56,6 +59,8 @@ class HoldCheck:
         kind = _KINDS.get(command.mode, "hold")
         if kind == "hold":
             self._commanded_at = self._truth.timeline.now
+        if kind == "lock" and command.loop:
+            self._loops[command.loop] = command.time if command.mode == "lockout" else -math.inf
         for sca in (self._scas[id] for id in self.targets(command)):
             if command.mode == "lockout":
                 sca.locked_at = max(sca.locked_at, command.time)
