@@ -38,6 +38,7 @@ from sunstep.control.failover import LISTEN_SECONDS, Failover, Role
 from sunstep.control.hazards import Hazards
 from sunstep.control.hold_changes import HoldChanges
 from sunstep.control.holds import HoldRegister
+from sunstep.control.interruptions import Interruptions
 from sunstep.control.memory import FieldMemory, HoldsMemory, Memory
 from sunstep.control.moves import TrackingMoves
 from sunstep.control.readings import ReadingRouter
@@ -114,6 +115,7 @@ class Controller:
         )
         self._agenda = agenda = Agenda(everyone)
         self.tracking = tracking = Tracking(config, sun, dni, prices, aims, agenda, everyone)
+        self._interruptions = interruptions = Interruptions(everyone, tracking, agenda)
         self._moves = TrackingMoves(config, sun, tracking, aims, field.scas)
         self._ceilings = CeilingWatch(config, sun, alarms)
         self.supply = Supply(config.field)
@@ -129,6 +131,7 @@ class Controller:
             account=account,
             records=records,
             agenda=agenda,
+            interruptions=interruptions,
             supply=self.supply,
             alarms=alarms,
         )
@@ -145,6 +148,7 @@ class Controller:
             ceilings=self._ceilings,
             records=records,
             agenda=agenda,
+            interruptions=interruptions,
             around=self._around,
             tracker=self.tracker,
         )
@@ -179,6 +183,8 @@ class Controller:
         sca = self._roster.by_id[setpoint.sca]
         order, holds, before = sca.drive.order, self.holds.of(sca.spec), sca.decision.holds
         if order is None or order.setpoint is not setpoint or not self.acting:
+            return False
+        if sca in self._interruptions.behind:
             return False
         # A new hold counts at once, before the SCA's review has come round to it.
         return holds is before or not (
@@ -289,11 +295,8 @@ class Controller:
         self.alarms.set("clock", f"the clock jumped by {seconds:+.0f} s; all plans were made afresh", now)
 
     def _start_over(self, now: float) -> None:
-        self.tracking.start_over()
+        self._interruptions.lose_track(now)
         self._ceilings.forget_angles()
-        for sca in self._roster.scas:
-            sca.drive.lose_track(now)
-        self._agenda.restart()
         self.records.restart_timers()
         self._minute_at = self._heartbeat_at = self.hazards.wake = now
 
@@ -341,11 +344,8 @@ class Controller:
         if self.acting == self._was_acting:
             return []
         self._was_acting, self._heartbeat_at = self.acting, now
-        self.tracking.start_over()
-        self._agenda.restart()
+        self._interruptions.change_role(self.acting)
         if not self.acting:
-            for sca in self._roster.scas:
-                sca.drive.supervise(False)  # at once, so that no setpoint that still waits is sent
             return []
         self.records.take_charge(now)
         return self._hold_changes.take_charge(blind, now)

@@ -15,6 +15,7 @@ from sunstep.control.drive.states import Condition, Phase
 from sunstep.control.drive.traits import worsening
 from sunstep.control.hazards import Hazards
 from sunstep.control.holds import HoldRegister
+from sunstep.control.interruptions import Interruptions
 from sunstep.control.limits import power_band_of
 from sunstep.control.memory import Holds
 from sunstep.control.modes import Cause, Mode, Rule, rule_for
@@ -31,7 +32,7 @@ from sunstep.planning.daylight import FOCUS, Daylight
 from sunstep.planning.tasks import fixed_window
 from sunstep.times import MINUTE
 
-MOST_PER_TICK = 50  # SCAs; a large field's first setpoints are on their way while the rest are worked out
+MOST_PER_TICK = 32  # SCAs; a large field's first setpoints are on their way while the rest are worked out
 RETRY_SECONDS = 1.0
 
 _SETPOINT_MODES: dict[Mode, SetpointMode] = {
@@ -66,6 +67,7 @@ class Dispatch:
     account: EnergyAccount
     records: Records
     agenda: Agenda
+    interruptions: Interruptions
     supply: Supply
     alarms: Alarms
 
@@ -95,6 +97,7 @@ class Dispatch:
     def watch(self, daylight: Daylight, standby: bool, now: float) -> None:
         """For a controller that is not in charge: keep the decisions up to date, and move nothing."""
         for sca in self.agenda.take(now, MOST_PER_TICK):
+            self.interruptions.catch_up(sca)
             sca.drive.supervise(False)
             if standby:
                 sca.drive.stand_down()
@@ -163,6 +166,7 @@ class Dispatch:
         self, sca: ScaState, daylight: Daylight, now: float
     ) -> tuple[Setpoint | None, float | None, float | None]:
         """A setpoint to send again; and the degrees to travel and the angle to park at, if it wants a new one."""
+        self.interruptions.catch_up(sca)
         drive, before = sca.drive, sca.decision
         resend = drive.follow_up(now)
         holds = self.holds.of(sca.spec)

@@ -11,6 +11,7 @@ from sunstep.control.drive.drive import Surroundings
 from sunstep.control.drive.states import Condition
 from sunstep.control.events import Fluid, Interlock, Refused, Telemetry, Weather, age_fault
 from sunstep.control.hazards import Hazards
+from sunstep.control.interruptions import Interruptions
 from sunstep.control.limits import power_band_of
 from sunstep.control.modes import Mode
 from sunstep.control.records import Records
@@ -41,6 +42,7 @@ class ReadingRouter:
     ceilings: CeilingWatch
     records: Records
     agenda: Agenda
+    interruptions: Interruptions
     around: Surroundings
     tracker: TrackerWatch | None
 
@@ -86,6 +88,7 @@ class ReadingRouter:
         if sca is None:
             expected = self.field.is_others(report.sca) or report.sca in self.records.known
             return None if expected else "this SCA is not in the field"
+        self.interruptions.catch_up(sca)
         drive = sca.drive
         fault = age_fault(report.time, now, self.config.safety.telemetry_timeout_seconds)
         if fault or not report.trusted:

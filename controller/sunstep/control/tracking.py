@@ -76,8 +76,6 @@ class Tracking:
         self._request, self._awaited, self._unplanned = None, {}, {}
         self.renewed_at = None
         self.renew()
-        for sca in self._scas:
-            self.drop_schedule(sca)
 
     def drop_schedule(self, sca: ScaState) -> None:
         if sca.course.schedule is not None:

@@ -23,6 +23,7 @@ POLL_SECONDS = 0.05  # telemetry is gathered for this long; every other input is
 STALL_SECONDS = 5.0
 MAX_HELD = 100_000  # messages kept for the next step of a clock that the plant steps
 URGENT_SECONDS = 0.05  # after a batch of safety moves, in which the next batch is likely
+NOTICEABLE_SECONDS = 0.001
 SNAPSHOT_REST = 100  # a snapshot is used for this many times as long as it took
 
 
@@ -76,6 +77,14 @@ class ControlLoop:
                 snapshot,
             )
         return self._snapshot[1]
+
+    async def snapshot_apart(self) -> Snapshot:
+        """If a new one has to be taken, other work gets its turn before the caller goes through it."""
+        began = time.monotonic()
+        snapshot = self.snapshot()
+        if (seconds := time.monotonic() - began) > NOTICEABLE_SECONDS:
+            await asyncio.sleep(3 * seconds)
+        return snapshot
 
     def handle(self, event: Event) -> None:
         self.pipeline.handle(event)

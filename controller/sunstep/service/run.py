@@ -1,7 +1,6 @@
 """Start the service, run it until told to stop, and shut it down."""
 
 import asyncio
-import gc
 import secrets
 import sys
 from collections.abc import AsyncIterator
@@ -13,6 +12,7 @@ from sunstep.control.controller import Controller
 from sunstep.control.events import Stopping, Tick
 from sunstep.physics.field import Field
 from sunstep.planning import account, planner
+from sunstep.service import garbage
 from sunstep.service.clock import SimulationClock, WallClock
 from sunstep.service.http.server import http_server
 from sunstep.service.logs import log
@@ -24,12 +24,8 @@ from sunstep.service.mqtt.plant_time import simulation_clock
 from sunstep.service.state.store import Store, state_path
 from sunstep.service.state.writer import StateWriter, sole_user
 
-# Young objects are collected often, in short pauses. A full collection takes as long as some hundred setpoints and
-# finds next to nothing, so it is made a hundred times less often than usual.
-GARBAGE_THRESHOLDS = (700, 4, 2000)
-SWITCH_SECONDS = (
-    0.0005  # for which a solver or the store may keep the event loop waiting, at each of its system calls
-)
+# For this long a solver or the store may keep the event loop waiting, at each of its system calls.
+SWITCH_SECONDS = 0.0005
 
 
 @asynccontextmanager
@@ -58,13 +54,13 @@ async def service(
         # The reserved seq numbers must be on disk before the first is used.
         control.handle(Tick())
         await writer.flush()
-        gc.freeze()  # a full collection over a large field and its libraries would stall the loop
-        gc.set_threshold(*GARBAGE_THRESHOLDS)
+        stack.enter_context(garbage.short_collections())
         sys.setswitchinterval(SWITCH_SECONDS)
 
         stop = asyncio.Event()
         async with asyncio.TaskGroup() as group:
             workers = [group.create_task(part.run()) for part in (control, writer, control.solvers)]
+            workers.append(group.create_task(garbage.collect_often(lambda: controller.daylight.night)))
             if routes:
                 workers.append(group.create_task(routes.watch(control)))
             link = group.create_task(stay_connected(control, stop))
@@ -76,7 +72,6 @@ async def service(
                 task.cancel()
         control.handle(Stopping())
         await writer.close()
-        gc.unfreeze()
         log.info("stopped")
 
 

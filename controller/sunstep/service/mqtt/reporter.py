@@ -30,7 +30,7 @@ async def report(control: ControlLoop, topics: Topics, stop: asyncio.Event) -> N
         for name, publish in steps:
             if not control.is_urgent():
                 with reporting(name):
-                    publish(control.snapshot())
+                    publish(await control.snapshot_apart())
                 await asyncio.sleep(0)
         await asyncio.sleep(TURN_SECONDS)
 
