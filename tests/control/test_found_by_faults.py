@@ -404,3 +404,16 @@ def test_a_report_that_an_outage_held_up_does_not_let_a_drive_past_the_supply():
     run.tell(Interlock(run.now, False, False))
     run.plant.take = lambda *_: None
     assert len(run.until(103)) == 2
+
+
+@pytest.mark.parametrize("reports_moving", [True, False])
+def test_a_lost_stow_is_sent_again_to_a_drive_with_no_seq_that_creeps_the_same_way(reports_moving):
+    drive = {"reports_seq": False, "reports_moving": reports_moving}
+    creep = {"kind": "drift", "sca": "sca-0001", "value": -2.0, "at": 100}
+    run = Morning(creep, {"kind": "wind", "value": 30.0, "at": 101}, control=STILL, scenario={"drive": drive})
+    run.until(100)
+    take, run.plant.take = run.plant.take, lambda *_: None
+    assert {each.mode for each in run.until(125)} == {"stow"}
+    run.plant.take = take
+    run.until(200)
+    assert run.plant.actuators["sca-0001"].goal == (-20, "stow")

@@ -14,8 +14,8 @@ from contextlib import contextmanager
 
 from sunstep.service.logs import log
 
-EVERY_SECONDS = 0.1
-FREEZE_SECONDS = 0.001  # the survivors are frozen once a collection takes this long
+EVERY_SECONDS = 0.05
+FREEZE_SECONDS = 0.0005  # the survivors are frozen once a collection takes this long
 LOOK_SECONDS = 600.0  # between looks at how far the memory has grown
 GROWTH = 1.5  # of the memory in use after the last slow collection, from which the next is due
 MOST_GROWTH = 3.0  # from which it no longer waits for a quiet time

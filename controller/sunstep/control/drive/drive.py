@@ -321,6 +321,8 @@ class Drive:
             self._happen(verdict)
             if verdict is Happening.NO_PROGRESS:
                 self._give_up(blame=True)
+            elif verdict is Happening.TOO_SLOW and report.seq is None and order.setpoint.urgent:
+                self.withdraw()  # it may only be slipping, and never have got the setpoint; so it gets another
 
     def _give_up(self, blame: bool) -> None:
         self.learning.forget_ignored()

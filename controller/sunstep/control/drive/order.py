@@ -74,6 +74,7 @@ class Order:
             # A short move may lie within the dead band, and then only time will tell.
             short = left <= MOST_MISS + 3 * noise and now >= self._stopped_by
             closer = left < self._checked[1] - 3 * noise - EXACT
+            closer &= report.moving is not False or left <= MOST_MISS  # standing far off, it has only swayed
             taken = short or closer or left <= EXACT or (self.from_rest and bool(report.moving))
         # Until it takes the order, a drive may well run the wrong way.
         self._checked = (now, left if taken else max(left, self._checked[1]))

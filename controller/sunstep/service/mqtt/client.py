@@ -23,7 +23,7 @@ from sunstep.config.mqtt import Mqtt
 from sunstep.errors import InputError
 
 KEEPALIVE_SECONDS = 3  # a hung connection is given up after two of these
-READ_SECONDS = 0.002  # of reading, before other work gets its turn
+READ_SECONDS = 0.001  # of reading, before other work gets its turn
 WINDOW = 64  # unconfirmed messages: enough to keep a broker busy, and few for an urgent one to wait behind
 SMALLEST_BATCH = 8  # messages; joining fewer costs more system calls than it saves
 UNUSED_TOPIC = "-unused"  # below the prefix; no site's name starts with a hyphen
