@@ -361,16 +361,15 @@ def test_an_older_retained_handover_does_not_undo_a_stored_self_stow():
     assert after.drive().condition == "self_stowed"
 
 
-def test_a_slip_that_goes_on_is_alarmed_although_each_order_cuts_its_proof_short():
-    run = Morning(control=STILL, safety={"telemetry_timeout_seconds": 180.0})
-    run.until(700)
-    drive, here, now = run.drive(), run.angle(), run.now
-    for later in (20, 60):  # one slip, too small for an alarm
-        drive.read(Telemetry("sca-0001", now + later, here + 1.3, moving=False), now + later)
-    drive.read(Telemetry("sca-0001", now + 90, here + 2.0, moving=False), now + 90)
-    assert drive.condition == "sound"
-    drive.give(Setpoint("sca-0001", 1, here, "track", now + 91, now + 121))
-    assert drive.condition == "slipping"
+@pytest.mark.parametrize("rate", [-0.7, 0.7])
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_creep_that_each_move_corrects_is_alarmed_on_a_swaying_drive_that_seldom_reports(rate, seed):
+    creep = {"kind": "drift", "sca": "sca-0001", "value": rate, "at": 1800}
+    scenario = {"drive": {"preset": "real", "sway": 0.45}, "telemetry_seconds": 60.0, "seed": seed}
+    run = Morning(creep, scenario=scenario, safety={"telemetry_timeout_seconds": 180.0})
+    run.until(1800 + 900)
+    first, *_ = run.entries
+    assert (first.text, first.time > run.START + 1800) == ("sca-0001 drifts from its setpoint", True)
 
 
 def test_with_one_move_a_window_an_sca_does_not_wait_in_stow_for_a_slightly_brighter_sun():

@@ -120,7 +120,7 @@ def taken_for_granted(real, self, setpoint):
 
 @wrapped(Daylight, "_focus_path")
 def no_pointing_offset(real, self, sca, slack):
-    return self._path
+    return self.path
 
 
 @wrapped(Actuator, "take")

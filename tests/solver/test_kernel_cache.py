@@ -1,7 +1,9 @@
 """The cache of compiled kernels, tried on a small package that is loaded afresh as a new process would."""
 
 import importlib
+import subprocess
 import sys
+from pathlib import Path
 
 import numba
 import pytest
@@ -88,3 +90,24 @@ def test_an_entry_that_can_be_neither_read_nor_replaced_does_not_stop_the_start(
         path.mkdir()
     assert start() == (21, False)
     assert sorted((package / "__pycache__").iterdir()) == entries
+
+
+def test_no_kernel_is_compiled_or_loaded_once_the_service_has_warmed_up():
+    """In a new process, where no other test has loaded one."""
+    script = """
+from numba.core.dispatcher import Dispatcher
+from sunstep.service.run import _warm_up
+from world import Morning, make_config
+
+_warm_up(make_config())
+late, real = set(), Dispatcher.compile
+Dispatcher.compile = lambda self, types: late.add(self.py_func) or real(self, types)
+for control in ({}, {"power_max": 250}, {"power_min": 100, "power_max": 250}, {"max_moves_per_day": 20}):
+    assert Morning(control=control).until(200)
+print(sorted(each.__name__ for each in late if each.__module__.startswith("sunstep.")))
+"""
+    tests = Path(__file__).parents[1]
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=tests, capture_output=True, text=True, check=False
+    )
+    assert done.stdout.strip() == "[]", done.stderr

@@ -306,27 +306,39 @@ class Controller:
         if now >= self.hazards.wake:
             self._review_hazards(now)
         actions = self._review_role(now)
-        if self.acting:
-            self._hold_changes.latch_trips(now)
-            orders: list[Action] = [*self._dispatch.setpoints(self.daylight, now)]
-            busy = self._agenda.wake <= now
-            # The records come first: they reserve the setpoints' numbers, and count their moves.
-            actions += self.records.actions(now, self.connected, busy) + orders
-            if not busy and (solve := self.tracking.request(now, self.account.price, self.alarms)):
-                actions.append(solve)
-            actions += [] if busy else self.aims.jobs(now)
-            if self.tracker:
-                self.tracker.review(self.dni.sensor.believed(now), self.daylight.night, now)
+        acting = self._was_acting
+        if acting:
+            actions += self._act(now)
         else:
             self._dispatch.watch(self.daylight, self.failover.role is Role.STANDBY, now)
             actions += self.records.actions(now, self.connected)
-        self.wake = min(self._minute_at, self.hazards.wake, self._agenda.wake, self.records.wake)
+        wake = min(self._minute_at, self.hazards.wake, self._agenda.wake, self.records.wake)
         if self.connected:
-            actions += self._signs_of_life(now)
-            self.wake = min(self.wake, self._heartbeat_at, self.failover.wake)
-        if self.acting:
-            self.wake = min(self.wake, self.tracking.wake, self.aims.wake)
-        return actions + self.alarms.take_entries()
+            if now >= self._heartbeat_at:
+                actions += self._signs_of_life(now)
+            wake = min(wake, self._heartbeat_at, self.failover.wake)
+        self.wake = min(wake, self.tracking.wake, self.aims.wake) if acting else wake
+        return actions + self.alarms.take_entries() if self.alarms.has_entries else actions
+
+    def _act(self, now: float) -> list[Action]:
+        if self.hazards.to_latch:
+            self._hold_changes.latch_trips(now)
+        orders, busy = [], False
+        if now >= self._agenda.wake:
+            orders = self._dispatch.setpoints(self.daylight, now)
+            busy = now >= self._agenda.wake
+        # The records come first: they reserve the setpoints' numbers, and count their moves.
+        actions = self.records.actions(now, self.connected, busy)
+        actions += orders
+        if not busy:
+            if now >= self.tracking.wake and (
+                solve := self.tracking.request(now, self.account.price, self.alarms)
+            ):
+                actions.append(solve)
+            actions += self.aims.jobs(now)
+        if self.tracker:
+            self.tracker.review(self.dni.sensor.believed(now), self.daylight.night, now)
+        return actions
 
     def _review_hazards(self, now: float) -> None:
         loops = self.hazards.review(now, self.alarms)
@@ -371,8 +383,6 @@ class Controller:
             self.alarms.set("clock", None, now)
 
     def _signs_of_life(self, now: float) -> list[Action]:
-        if now < self._heartbeat_at:
-            return []
         failover, period = self.failover, self.config.safety.heartbeat_seconds
         period = min(period, LISTEN_SECONDS) if failover.role is Role.LISTENING else period
         self._heartbeat_at = next_multiple(period, now)

@@ -142,7 +142,8 @@ class Failover:
             self.listen(now)  # we have stalled for so long that a standby may have taken over
         if self.role is Role.ACTIVE and self._had_peer_at_echo and self.claim_is_dropped(now):
             self._stand_by(now)  # the standby no longer hears us, and is about to take over
-        self.peers = {name: peer for name, peer in self.peers.items() if now - peer.heard_at < self._patience}
+        if peers := self.peers:
+            self.peers = {name: peer for name, peer in peers.items() if now - peer.heard_at < self._patience}
         if self.role is Role.ACTIVE:
             self.had_peer = bool(self.peers)
         if now < self.wake:

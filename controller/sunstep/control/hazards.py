@@ -82,10 +82,11 @@ class Hazards:
     # Readings. One that is not `valid` has a fault or a wrong time: it can trip, but never clear.
 
     def read_wind(self, reading: Weather, valid: bool, now: float) -> None:
-        speeds = [speed for speed in (reading.wind_speed, reading.wind_gust) if speed is not None]
-        if not speeds:
+        settings, speed, gust = self._settings, reading.wind_speed, reading.wind_gust
+        if speed is None or (gust is not None and gust > speed):
+            speed = gust
+        if speed is None:
             return
-        settings, speed = self._settings, max(speeds)
         high = speed >= settings.wind_stow
         if not (valid or high or ("weather", None, reading.source) in self._senders):
             return

@@ -59,8 +59,8 @@ def _count_in(tally: tuple[tuple[Period, int], ...], period: Period) -> int:
 
 
 def _one_more(tally: tuple[tuple[Period, int], ...], period: Period) -> tuple[tuple[Period, int], ...]:
-    others = [known for known in tally if known[0] != period][1 - KEPT_PERIODS :]
-    return (*others, (period, _count_in(tally, period) + 1))
+    others: list[tuple[Period, int]] = [known for known in tally if known[0] != period]
+    return (*others[1 - KEPT_PERIODS :], (period, _count_in(tally, period) + 1))
 
 
 def _higher(

@@ -6,6 +6,7 @@ from itertools import islice
 
 import numpy as np
 
+from sunstep.arrays import Floats
 from sunstep.config.model import Config
 from sunstep.control.agenda import Agenda
 from sunstep.control.aims import Aims
@@ -15,7 +16,7 @@ from sunstep.control.limits import moves_left, power_band_of
 from sunstep.control.modes import Cause
 from sunstep.control.sca import Course, ScaState
 from sunstep.forecast.estimator import DniEstimator
-from sunstep.physics.sun import Sun
+from sunstep.physics.sun import Sun, SunTrack
 from sunstep.planning.pricing import Prices
 from sunstep.planning.problem import RENEW_SECONDS
 from sunstep.planning.request import Solve, Solved
@@ -187,13 +188,19 @@ class Tracking:
     def _horizon(self, now: float, end: float, price: float) -> Horizon:
         dni, doubted = self._dni, self._dni.sensor.suspect
         least = self._prices.doubted_sky(self._sun.day(self._sun.day_of(now)), price) if doubted else 0.0
+
+        def expected(sun: SunTrack) -> Floats:
+            return (
+                np.maximum(dni.expected(sun, now), least * sun.clear_dni) if least else dni.expected(sun, now)
+            )
+
         return Horizon(
             self._config,
             self._sun,
             self._prices,
             price,
             (now, end),
-            lambda sun: np.maximum(dni.expected(sun, now), least * sun.clear_dni),
+            expected,
             lambda sun: dni.brightest(sun, now) if self._has_ceiling else sun.brightest_dni,
         )
 

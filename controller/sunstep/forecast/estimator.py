@@ -10,7 +10,8 @@ from copy import copy
 
 import numpy as np
 
-from sunstep.arrays import Floats
+from sunstep.arrays import Floats, compiled
+from sunstep.config.model import Site
 from sunstep.forecast.issues import ForecastIssues
 from sunstep.forecast.masts import DniMast
 from sunstep.forecast.sensor import Sensor, is_possible
@@ -46,7 +47,7 @@ class DniEstimator:
     def forget_readings(self) -> None:
         self.sensor, self._mast = Sensor(), DniMast()
         self._read_at = -math.inf
-        self._latest = self._change = self._flicker = self._usual = 0.0
+        self._latest = self._level = self._flicker = self._usual = 0.0
         self._history: deque[tuple[float, float]] = deque()
 
     def copy(self) -> "DniEstimator":
@@ -86,14 +87,21 @@ class DniEstimator:
                 _toward(of_usual, (index - self._usual) ** 2, elapsed / TRUST_SECONDS),
             )
         self._latest = _toward(self._latest, index, elapsed / LATEST_SECONDS)
-        earlier = (old for then, old in reversed(self._history) if time - 5 * MINUTE < then <= time - 55)
-        self._change = index - next(earlier, index)
-        self._flicker = _toward(self._flicker, abs(self._change), elapsed / FLICKER_SECONDS)
+        change = index - self._a_minute_before(time, index)
+        self._flicker = _toward(self._flicker, abs(change), elapsed / FLICKER_SECONDS)
+        edge = EDGE_GAIN * math.sqrt(change) * max(EDGE_TOP - self._latest, 0) if change > 0 else 0.0
+        self._level = self._latest + edge + FLICKER_GAIN * self._flicker
         self._usual = _toward(self._usual, index, elapsed / USUAL_SECONDS)
         self._read_at = time
         self._history.append((time, index))
         while self._history[0][0] < time - STEADY_SECONDS:
             self._history.popleft()
+
+    def _a_minute_before(self, time: float, otherwise: float) -> float:
+        for then, index in reversed(self._history):
+            if then <= time - 55:
+                return index if then > time - 5 * MINUTE else otherwise
+        return otherwise
 
     @property
     def trust(self) -> float:
@@ -103,10 +111,8 @@ class DniEstimator:
 
     def level(self, now: float) -> float | None:
         """The index expected for the next minutes, or None when there is no reading to go by."""
-        if self.sensor.believed(now) is None or self._read_at != self.sensor.time:
-            return None
-        edge = EDGE_GAIN * math.sqrt(max(self._change, 0)) * max(EDGE_TOP - self._latest, 0)
-        return self._latest + edge + FLICKER_GAIN * self._flicker
+        is_read = self._read_at == self.sensor.time and self.sensor.believed(now) is not None
+        return self._level if is_read else None
 
     def expected_now(self, now: float) -> float:
         """`expected` for this moment alone, which is asked at every reading."""
@@ -117,21 +123,16 @@ class DniEstimator:
 
     def expected(self, sun: SunTrack, now: float) -> Floats:
         """DNI to plan for at each time of `sun`."""
-        forecast, optimistic = self.forecasts.at(sun.times)
-        level = self.level(now)
+        forecasts, level, trust = self.forecasts.at(sun.times), self.level(now), self.trust
         if level is None:
             # Nothing would tell us of sun that was not forecast, and missing it costs far more than a few moves.
-            guess = self.trust * optimistic + (1 - self.trust) * sun.clear_dni
+            guess = trust * forecasts[1] + (1 - trust) * sun.clear_dni
             return np.maximum(np.where(np.isnan(guess), sun.clear_dni, guess), BLIND_HEDGE * sun.clear_dni)
-        later = self.trust * forecast + (1 - self.trust) * self._usual * sun.brightest_dni
-        later = np.where(np.isnan(later), sun.clear_dni, later)
-        ahead, dim = np.maximum(sun.times - now, 0), math.exp(-level / DIM_INDEX)
-        near = level * (1 - dim + dim * DIM_GAIN * np.exp(-ahead / DIM_SECONDS))
-        # The handover starts flat. Sun that does come will be measured and solved for again, so moving now
-        # for what is only forecast would waste the move.
-        handover = 1 - np.exp(-((ahead / HANDOVER_SECONDS) ** 2))
-        blended: Floats = (1 - handover) * near * sun.brightest_dni + handover * later
-        return blended
+        dni = np.empty(len(sun.times))
+        _blend(
+            sun.times - now, sun.clear_dni, sun.brightest_dni, forecasts[0], trust, self._usual, level, dni
+        )
+        return dni
 
     def brightest(self, sun: SunTrack, now: float) -> Floats:
         """The most DNI to reckon with under a power ceiling: a cloud's edge passes before any reading shows it."""
@@ -141,6 +142,39 @@ class DniEstimator:
         watched = self._history[0][0] <= now - 0.8 * STEADY_SECONDS
         steady = watched and min(indices) > max(0.9 * max(indices), 0.7)
         return sun.brightest_dni * max(1.04 * max(indices), 0.0 if steady else 1.0)
+
+
+def warm_up() -> None:
+    """Compile or load the kernels of `DniEstimator.expected`, and of the sun that it is given."""
+    sun = Sun(Site(name="anywhere", latitude=0, longitude=0))
+    estimator = DniEstimator(sun, (), None)
+    estimator.read(500.0, DAY / 2)
+    estimator.expected(sun.at(np.full(2, DAY / 2)), DAY / 2)
+
+
+@compiled
+def _blend(
+    ahead: Floats,
+    clear: Floats,
+    brightest: Floats,
+    forecast: Floats,
+    trust: float,
+    usual: float,
+    level: float,
+    dni: Floats,
+) -> None:
+    """Write the DNI at each of these seconds `ahead`."""
+    dim = math.exp(-level / DIM_INDEX)
+    for row in range(len(ahead)):
+        later = trust * forecast[row] + (1 - trust) * usual * brightest[row]
+        seconds = max(ahead[row], 0.0)
+        near = level * (1 - dim + dim * DIM_GAIN * math.exp(-seconds / DIM_SECONDS))
+        # The handover starts flat. Sun that does come will be measured and solved for again, so moving now
+        # for what is only forecast would waste the move.
+        handover = 1 - math.exp(-((seconds / HANDOVER_SECONDS) ** 2))
+        dni[row] = (1 - handover) * near * brightest[row] + handover * (
+            clear[row] if math.isnan(later) else later
+        )
 
 
 def _toward(mean: float, value: float, time_constants: float) -> float:

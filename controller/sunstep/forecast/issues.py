@@ -40,15 +40,15 @@ class ForecastIssues:
 
     def at(self, times: Floats) -> Floats:
         """Rows of expected and of optimistic DNI at rising `times`; NaN where no forecast covers them."""
-        first, last = self._sun.day_of(times[0]), self._sun.day_of(times[-1])
-        days = [self._day(day) for day in range(first, last + 1)]
-        minutes = days[0] if first == last else np.hstack(days)
+        first, last = self._sun.day_of(times.item(0)), self._sun.day_of(times.item(-1))
+        minutes = self._day(last) if first == last else np.hstack([*map(self._day, range(first, last + 1))])
         return minutes.take(((times - self._sun.day_start(first)) / MINUTE).astype(int), axis=1)
 
     def at_time(self, time: float) -> float:
         """The expected DNI at one time, or NaN."""
         day = self._sun.day_of(time)
-        return float(self._day(day)[0, int((time - self._sun.day_start(day)) // MINUTE)])
+        dni: float = self._day(day).item(0, int((time - self._sun.day_start(day)) // MINUTE))
+        return dni
 
     def _day(self, day: int) -> Floats:
         if day not in self._days:

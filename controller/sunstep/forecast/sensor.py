@@ -40,7 +40,7 @@ class Sensor:
         """The last reading, unless it is old, absurd or frozen."""
         if self.dni is None or now > self.time + FRESH_SECONDS or self._absurd or self._frozen:
             return None
-        return max(self.dni, 0.0)
+        return self.dni if self.dni > 0 else 0.0
 
     @property
     def suspect(self) -> bool:

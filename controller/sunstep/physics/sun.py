@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pvlib
 
-from sunstep.arrays import Floats
+from sunstep.arrays import Floats, compiled
 from sunstep.config.model import Site
 from sunstep.times import DAY, MINUTE
 
@@ -111,10 +111,8 @@ class Sun:
         table = self._day(last).table
         if first < last:
             table = np.hstack([*(self._day(day).table[:, :-1] for day in range(first, last)), table])
-        minutes = (times - self.day_start(first)) / MINUTE
-        before = minutes.astype(np.int64)
-        earlier, later = table.take(before, axis=1, mode="clip"), table.take(before + 1, axis=1, mode="clip")
-        values = earlier + (minutes - before) * (later - earlier)
+        values = np.empty((len(table), len(times)))
+        _interpolate(table, self.day_start(first), np.ascontiguousarray(times, float), values)
         return SunTrack(times, values[0], values[1], values[2], values[3], values[4])
 
     def _day(self, day: int) -> _Day:
@@ -137,3 +135,15 @@ class Sun:
         for oldest in list(_shared_days)[:-KEPT_DAYS]:
             _shared_days.pop(oldest, None)
         return kept
+
+
+@compiled
+def _interpolate(table: Floats, start: float, times: Floats, values: Floats) -> None:
+    """`table` has a column for each minute from `start`."""
+    last = table.shape[1] - 1
+    for sample in range(len(times)):
+        minutes = (times[sample] - start) / MINUTE
+        before = min(max(int(minutes), 0), last)
+        after, share = min(before + 1, last), minutes - before
+        for row in range(len(table)):
+            values[row, sample] = table[row, before] + share * (table[row, after] - table[row, before])

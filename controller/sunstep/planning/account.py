@@ -46,7 +46,10 @@ class EnergyAccount:
         self.debt, self.today, self.size = debt, today, len(scas)
         self.history: deque[tuple[float, float | None, float]] = deque(maxlen=1440)  # time, measured, planned
         self._debt_scale = REPAY_DAYS * prices.clear_day_energy * (1 - config.control.energy_target)
-        self._day_beam: tuple[int | None, Floats] = (None, np.empty(0))
+        self._sky_day: int | None = None
+        self._sky: tuple[
+            Floats, ...
+        ] = ()  # that day's minutes, the sun's angles and the usable shares of DNI
         self.restart()
 
         # Curves that differ only by a shift share their values.
@@ -122,12 +125,21 @@ class EnergyAccount:
 
     def _settle(self, start: float, end: float, dni: float) -> None:
         day = self._sun.day_of(end)
-        track = self._sun.day(day)
-        if self._day_beam[0] != day:
-            self._day_beam = (day, self._prices.collector.beam(track, self._config.field.row_spacing))
-        sky = (track.times, track.angle, self._day_beam[1])
+        if day != self._sky_day:
+            track = self._sun.day(day)
+            beam = self._prices.collector.beam(track, self._config.field.row_spacing)
+            self._sky_day, self._sky = day, (track.times, track.angle, beam)
+        minutes, angles, beam = self._sky
         sums = _collect(
-            self._optics, self._intercepts, self._moves, *sky, float(start), float(end), float(dni)
+            self._optics,
+            self._intercepts,
+            self._moves,
+            minutes,
+            angles,
+            beam,
+            float(start),
+            float(end),
+            float(dni),
         )
         kept, continuous, fixed_step, travel, steered, steered_kept, steered_ideal = sums
         if not continuous and not travel:
@@ -167,9 +179,10 @@ def _collect(
 
     Then, over the SCAs that count toward the target: their number, and Wh/m² kept and by continuous tracking.
     """
-    times = start + (np.arange(SAMPLES) + 0.5) * (end - start) / SAMPLES
-    suns, in_focus = np.empty(SAMPLES), np.empty(SAMPLES)
+    scratch = np.empty((3, SAMPLES))
+    times, suns, in_focus = scratch[0], scratch[1], scratch[2]
     for sample in range(SAMPLES):
+        times[sample] = start + (sample + 0.5) * (end - start) / SAMPLES
         position = min(max((times[sample] - minutes[0]) / MINUTE, 0.0), len(minutes) - 1.001)
         row, share = int(position), position % 1
         suns[sample] = sun_angles[row] + share * (sun_angles[row + 1] - sun_angles[row])

@@ -1,6 +1,6 @@
 """What the sun's path for the rest of the day means for an SCA: whether it is night, and where is out of focus."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,34 +46,33 @@ class DayOfLight:
         )
 
 
-@dataclass(frozen=True, slots=True)
-class Daylight:
+class Daylight(NamedTuple):
     """The view from one moment. It holds for about a minute."""
 
     sun_angle: float
     sun_up: bool
     night: bool  # outside tracking hours, and the time that it takes to deploy
-    _path: tuple[float, float] | None  # the sun's lowest and highest angle for the rest of the day
-    _offset: float
+    path: tuple[float, float] | None  # the sun's lowest and highest angle for the rest of the day
+    offset: float  # degrees that a defocused SCA keeps from that path
 
     def _focus_path(self, sca: Sca, slack: float) -> tuple[float, float] | None:
         """The lowest and highest angle at which this SCA, with its own pointing offset, is yet to be in focus."""
         error = sca.curve.best_error
-        return self._path and (self._path[0] + error - slack, self._path[1] + error + slack)
+        return self.path and (self.path[0] + error - slack, self.path[1] + error + slack)
 
     def is_clear(self, sca: Sca, angle: float, slack: float = 0.0) -> bool:
         """Whether an SCA left at `angle` stays out of focus all day, even if nobody moves it again.
 
         Its mirrors may point `slack` degrees either side of where its curve has them.
         """
-        path, margin = self._focus_path(sca, slack), 0.9 * self._offset
+        path, margin = self._focus_path(sca, slack), 0.9 * self.offset
         return path is None or not path[0] - margin < angle < path[1] + margin
 
     def beside_path(self, sca: Sca, angle: float, slack: float = 0.0) -> float:
         """The clear angle nearest to `angle`. With a north-south axis, that is behind the sun."""
         if (path := self._focus_path(sca, slack)) is None:
             return sca.stow_angle
-        sides = (path[0] - self._offset, path[1] + self._offset)
+        sides = (path[0] - self.offset, path[1] + self.offset)
         reachable = [side for side in sides if sca.min_angle <= side <= sca.max_angle]
         return round(min(reachable, key=lambda side: abs(side - angle), default=sca.stow_angle), 2)
 

@@ -11,7 +11,7 @@ from sunstep.planning.batch import CEILING_LOST, TERMS, find_terms, plan_batch
 from sunstep.planning.ceiling import align_columns
 from sunstep.planning.limited import LimitedTask, Limits
 from sunstep.planning.problem import TASK, Task, Tasks, Window, WorstSun
-from sunstep.planning.tasks import Horizon, Situation
+from sunstep.planning.tasks import Horizon, Situation, warm_up_rows
 
 _NO_MOVES = np.empty(0)
 
@@ -94,6 +94,7 @@ def _within_limits(task: Task, curves: Floats, window: Window, worst: WorstSun, 
 
 def warm_up() -> None:
     """Compile or load every kernel now, so that no live solve waits for it."""
+    warm_up_rows()
     curve = np.concatenate((np.linspace(0, 1, 100), np.linspace(1, 0, 100)))
     window = Window(np.arange(4.0), np.full(3, 5.0), np.ones(3))
     worst = WorstSun(window.sun_angle, window.sun_angle, window.power)

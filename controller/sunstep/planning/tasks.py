@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from sunstep.arrays import Floats
+from sunstep.arrays import Floats, compiled
 from sunstep.config.model import Config
 from sunstep.physics.collector import Collector
 from sunstep.physics.field import Sca
@@ -74,10 +74,14 @@ class Horizon:
         self._price = 0.0 if self.counts_moves else price
         now, self._end = span
         step = config.control.time_step
-        self._edges = np.arange(now // step, math.ceil(self._end / step) + 1) * step
-        self._edges[0], self._edges[-1] = span
-        self._track = sun.at((self._edges[:-1] + self._edges[1:]) / 2)
-        self._dni, self._brightest = np.array(expected(self._track)), np.array(brightest(self._track))
+        self._edges = np.empty(math.ceil(self._end / step) - int(now // step) + 1)
+        middles = np.empty(len(self._edges) - 1)
+        _cut_into_rows(float(now), float(self._end), float(step), self._edges, middles)
+        self._track = sun.at(middles)
+        self._dni, self._brightest = (
+            np.array(expected(self._track), float),
+            np.array(brightest(self._track), float),
+        )
         self._midnight = sun.day_start(sun.day_of(now) + 1)
         self._later: tuple[SunTrack, Floats] | None = None  # the rest of the day, and its DNI
         if prices.has_daily_limits:
@@ -89,17 +93,13 @@ class Horizon:
 
     def window(self, collector: Collector) -> Window:
         if (window := self._windows.get(collector)) is None:
-            power = self._dni * self._beam(collector)
-            if not math.isfinite(power.sum()):
-                raise ValueError("the expected DNI is not a number")
+            power = self._in_focus(collector, self._dni, "expected")
             window = self._windows[collector] = Window(self._edges, self._track.angle, power)
         return window
 
     def worst_sun(self, collector: Collector) -> WorstSun:
         if (worst := self._worst_suns.get(collector)) is None:
-            power = self._brightest * self._beam(collector)
-            if not math.isfinite(power.sum()):
-                raise ValueError("the brightest DNI is not a number")
+            power = self._in_focus(collector, self._brightest, "brightest")
             ends = (self._edges[:-1], self._edges[1:] + LATE_SECONDS)
             angles = np.array([self._track.angle, *(self._sun.at(times).angle for times in ends)])
             # A row's power is that of its middle, so the rows on both sides are looked at too.
@@ -143,15 +143,14 @@ class Horizon:
             share = self._rest_of_day[1]
         return Limits(situation.moves_left, self.forward_only, floor, share)
 
-    def _beam(self, collector: Collector) -> Floats:
-        times = self._track.times
-        days = range(self._sun.day_of(times[0]), self._sun.day_of(times[-1]) + 1)
-        spacing = self._config.field.row_spacing
-        minutes = np.concatenate(
-            [_beam_by_minute(self._sun, day, collector, spacing) for day in days], axis=1
-        )
-        beam: Floats = np.interp(times, minutes[0], minutes[1])
-        return beam
+    def _in_focus(self, collector: Collector, dni: Floats, which: str) -> Floats:
+        sun, times, spacing = self._sun, self._track.times, self._config.field.row_spacing
+        first, last = sun.day_of(times.item(0)), sun.day_of(times.item(-1))
+        shares = _beam_by_minute(sun, first, last, collector, spacing)
+        power = np.empty(len(times))
+        if dni.shape != times.shape or not _times_beam(shares, sun.day_start(first), times, dni, power):
+            raise ValueError(f"the {which} DNI is not a number")
+        return power
 
     def _budget_price(self, left_today: int) -> float:
         """The least price at which the moves left would last the day."""
@@ -180,7 +179,37 @@ class Horizon:
 
 
 @lru_cache(maxsize=64)
-def _beam_by_minute(sun: Sun, day: int, collector: Collector, row_spacing: float) -> Floats:
-    """A row of times and a row of shares. Row shading costs more than a solve, so it is worked out once a day."""
-    track = sun.day(day)
-    return np.array([track.times, collector.beam(track, row_spacing)])
+def _beam_by_minute(
+    sun: Sun, first_day: int, last_day: int, collector: Collector, row_spacing: float
+) -> Floats:
+    """Both midnights included. Row shading costs more than a solve, so it is worked out once a day."""
+    days = [collector.beam(sun.day(day), row_spacing) for day in range(first_day, last_day + 1)]
+    return np.concatenate([*(day[:-1] for day in days), days[-1][-1:]])
+
+
+def warm_up_rows() -> None:
+    edges, middles = np.empty(3), np.empty(2)
+    _cut_into_rows(0.0, 2.0, 1.0, edges, middles)
+    _times_beam(edges, 0.0, middles, middles, np.empty(2))
+
+
+@compiled
+def _cut_into_rows(start: float, end: float, step: float, edges: Floats, middles: Floats) -> None:
+    """All edges but the first and the last are multiples of `step`."""
+    for edge in range(len(edges)):
+        edges[edge] = (start // step + edge) * step
+    edges[0], edges[-1] = start, end
+    for row in range(len(middles)):
+        middles[row] = (edges[row] + edges[row + 1]) / 2
+
+
+@compiled
+def _times_beam(shares: Floats, start: float, times: Floats, dni: Floats, power: Floats) -> bool:
+    """`shares` are by the minute from `start`. Returns whether every power is a number."""
+    total = 0.0
+    for row in range(len(times)):
+        minutes = (times[row] - start) / MINUTE
+        before = min(max(int(minutes), 0), len(shares) - 2)
+        power[row] = dni[row] * (shares[before] + (minutes - before) * (shares[before + 1] - shares[before]))
+        total += power[row]
+    return math.isfinite(total)

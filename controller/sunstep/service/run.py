@@ -10,6 +10,7 @@ from sunstep import pointing
 from sunstep.config.model import Config
 from sunstep.control.controller import Controller
 from sunstep.control.events import Stopping, Tick
+from sunstep.forecast import estimator
 from sunstep.physics.field import Field
 from sunstep.planning import account, planner
 from sunstep.service import garbage
@@ -77,6 +78,7 @@ async def service(
 
 def _warm_up(config: Config) -> None:
     """Compile or load every kernel now, so that nothing waits for one later."""
+    estimator.warm_up()
     planner.warm_up()
     account.warm_up()
     if config.pointing.mode != "off":

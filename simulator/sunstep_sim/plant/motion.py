@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from sunstep.arrays import Floats
+from sunstep.arrays import Floats, compiled
 from sunstep_sim.plant.drive_model import ENCODER_STEP
 
 
@@ -52,7 +52,10 @@ class Motion:
         return a0 + (a1 - a0) * (time - t0) / (t1 - t0)
 
     def angles(self, times: Floats) -> Floats:
-        return np.interp(times, self._times, self._angles)
+        angles = np.empty(len(times))
+        knots = np.array(self._times, float), np.array(self._angles, float)
+        _along(*knots, np.ascontiguousarray(times, float), angles)
+        return angles
 
     def latest(self) -> tuple[tuple[float, float], tuple[float, float]]:
         """The times and the angles at both ends of the last straight line."""
@@ -92,6 +95,27 @@ class Motion:
     def forget_before(self, time: float) -> None:
         stale = max(bisect_right(self._times, time) - 1, 0)
         del self._times[:stale], self._angles[:stale]
+
+
+@compiled
+def _along(knot_times: Floats, knot_angles: Floats, times: Floats, angles: Floats) -> None:
+    """As `np.interp`, but several times quicker for a day of rising times, nearly all of them at rest."""
+    sample = 0
+    while sample < len(times):
+        after, high = 0, len(knot_times)  # the first knot that is later
+        while after < high:
+            middle = (after + high) // 2
+            after, high = (middle + 1, high) if knot_times[middle] <= times[sample] else (after, middle)
+        since = knot_times[after - 1] if after else -np.inf
+        until = knot_times[after] if after < len(knot_times) else np.inf
+        angle, slope, origin = knot_angles[max(after - 1, 0)], 0.0, times[sample]
+        if 0 < after < len(knot_times):
+            slope, origin = (knot_angles[after] - angle) / (until - since), since
+        while True:
+            angles[sample] = angle + slope * (times[sample] - origin)
+            sample += 1
+            if not (sample < len(times) and since <= times[sample] < until):
+                break
 
 
 def on_encoder(angle: float, step: float = ENCODER_STEP) -> float:

@@ -172,14 +172,17 @@ class Plant:
                 actuator.feel_gust(max(gusts), now)
 
     def _weather(self, now: float) -> list[Report]:
-        values = {fault.kind: fault.value or 0.0 for fault in self.faults}
-        if self._scenario.real.weather or "weather_silent" in values:
+        if self._scenario.real.weather:
             return []
-        dni = self.sky.reading(now)
-        dni = values.get("dni_frozen", dni and dni * values.get("dni_scaled", 1.0))
-        gusts = [fault.value or 0.0 for fault in self.faults if fault.kind == "gust"]
+        dni, gust = self.sky.reading(now), None
+        if self.faults:
+            values = {fault.kind: fault.value or 0.0 for fault in self.faults}
+            if "weather_silent" in values:
+                return []
+            dni = values.get("dni_frozen", dni and dni * values.get("dni_scaled", 1.0))
+            gust = max((fault.value or 0.0 for fault in self.faults if fault.kind == "gust"), default=None)
         masts: Sequence[str | None] = self.sky.config.safety.masts or (None,)
-        return [Weather(now, dni, self._wind, max(gusts, default=None), source) for source in masts]
+        return [Weather(now, dni, self._wind, gust, source) for source in masts]
 
     def _interlocks(self, now: float) -> list[Report]:
         if self._scenario.real.interlocks or any(fault.kind == "interlock_silent" for fault in self.faults):

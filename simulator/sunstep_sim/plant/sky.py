@@ -10,7 +10,7 @@ from sunstep.forecast.series import DniSeries, refine
 from sunstep.physics.acceptance import STEP
 from sunstep.physics.collector import Collector
 from sunstep.physics.field import Sca
-from sunstep.physics.sun import Sun
+from sunstep.physics.sun import Sun, SunTrack
 from sunstep.times import HOUR, MINUTE
 
 SAMPLE_SECONDS = 2.0
@@ -48,7 +48,7 @@ class Sky:
                 over = recent.dni[recent.ends <= now]
                 return float(over[-1]) if len(over) else None
         day = self.sun.day_of(now - MINUTE)
-        dni = float(self.minutes(day)[int((now - MINUTE - self.sun.day_start(day)) // MINUTE)])
+        dni: float = self.minutes(day).item(int((now - MINUTE - self.sun.day_start(day)) // MINUTE))
         return None if math.isnan(dni) else round(dni, 2)
 
 
@@ -59,22 +59,23 @@ class Meter:
         self._spacing = sky.config.field.row_spacing
         count = max(math.ceil((end - start) / SAMPLE_SECONDS), 1)
         self._seconds = (end - start) / count
-        self.sun = sky.sun.at(start + (np.arange(count) + 0.5) * self._seconds)
-        self.dni = np.nan_to_num(sky.at(self.sun.times))
-        self._lit = np.flatnonzero((self.dni > 0) & (self.sun.elevation > 0))
-        self.times = self.sun.times[self._lit]  # only these bring any energy
-        self._sun_angle = self.sun.angle[self._lit]
+        self.sun = sun = sky.sun.at(start + (np.arange(count) + 0.5) * self._seconds)
+        self.dni = np.nan_to_num(sky.at(sun.times), copy=False)
+        lit = np.flatnonzero((self.dni > 0) & (sun.elevation > 0))  # only these bring any energy
+        self._lit_sun, self._lit_dni = (
+            SunTrack(*(values[lit] for values in vars(sun).values())),
+            self.dni[lit],
+        )
+        self.times, self._sun_angle = self._lit_sun.times, self._lit_sun.angle
         self._in_focus: dict[Collector, Floats] = {}
 
     def kwh(self, sca: Sca, angles: Floats) -> float:
         """Optical energy on the absorber, with the SCA at `angles` at each of `times`."""
         collector = sca.collector
-        if collector not in self._in_focus:
-            watts = self.dni * collector.beam(self.sun, self._spacing) * collector.effective_area
-            self._in_focus[collector] = watts[self._lit] * self._seconds / HOUR / 1000
-        return _collected(
-            sca.curve.values, sca.curve.first, angles, self._sun_angle, self._in_focus[collector]
-        )
+        if (in_focus := self._in_focus.get(collector)) is None:
+            watts = self._lit_dni * collector.beam(self._lit_sun, self._spacing) * collector.effective_area
+            in_focus = self._in_focus[collector] = watts * self._seconds / HOUR / 1000
+        return _collected(sca.curve.values, sca.curve.first, angles, self._sun_angle, in_focus)
 
     def continuous_kwh(self, sca: Sca) -> float:
         """What the SCA would get if it held its best pointing at every instant of its tracking range."""

@@ -12,7 +12,7 @@ from sunstep.control.drive.order import EXACT, MOST_MISS, SLOWEST, Order
 from sunstep.control.drive.rest import Rest
 from sunstep.control.drive.settling import Settling
 from sunstep.control.drive.states import CONDITIONS, LEFT_ALONE, PHASES, Condition, Happening, Phase
-from sunstep.control.drive.straying import Slips, StowWatch
+from sunstep.control.drive.straying import STOWING, Creep, Slips, StowWatch
 from sunstep.control.drive.traits import Learning
 from sunstep.control.events import Telemetry
 from sunstep.control.memory import DriveMemory
@@ -61,7 +61,7 @@ class Drive:
         self._landing: Landing | None = None  # of the last tracking move, until it has been learned from
         self.settling = Settling()
         self._contact = Contact(settings.telemetry_timeout_seconds, now)
-        self._slips, self._stow_watch = Slips(), StowWatch(spec.stow_angle)
+        self._slips, self._creep, self._stow_watch = Slips(), Creep(), StowWatch(spec.stow_angle)
         self._left_at = math.inf  # the angle from which it stowed itself
         self._reviewed_angle = 0.0
         self.restore(memory)
@@ -170,7 +170,7 @@ class Drive:
             order.setpoint = setpoint
         else:
             self._learn_from_landing()
-            self._count_last_stray(setpoint.issued_at)
+            self._creep.end_rest()
             origin = setpoint.angle if self.last_angle is None else self.last_angle
             learning, from_rest = self.learning, self.phase in _AT_REST
             self.order = order = Order(setpoint, origin, learning.overshoot, learning.speed, from_rest)
@@ -192,6 +192,7 @@ class Drive:
                 self.settling.note_withdrawn(self.order.setpoint, taken=self.phase is Phase.TRAVELLING)
             self.last_angle = self._likely_angle() if self.angle is None else self.angle
             self.order, self.ignored_order, self._landing = None, False, None
+            self._creep.end_rest()
             self._rest = Rest(self.last_angle or 0.0, self.learning.noise, self.heard_at or 0.0)
             self._happen(Happening.LOST_TRACK if self.angle is None else Happening.ORDER_DROPPED)
 
@@ -224,7 +225,7 @@ class Drive:
         self._expect_nothing()
 
     def _expect_nothing(self) -> None:
-        self.angle, self._slips = None, Slips()
+        self.angle, self._slips, self._creep = None, Slips(), Creep()
         self.withdraw()
         self._happen(Happening.LOST_TRACK)
 
@@ -333,6 +334,7 @@ class Drive:
     def _come_to_rest(self, order: Order, report: Telemetry, now: float) -> None:
         self._rest = Rest(report.angle, self.learning.noise, now, order.landing, self.learning.landing_doubt)
         self._stow_watch.note_in_place(report.angle, now)
+        self._creep.begin_rest(report.angle, order.landing, now)
         self.settling.moving = False
         telling = order.from_rest and order.setpoint.mode == "track" and not order.late
         self._landing = Landing(order, self._rest) if telling else None
@@ -354,6 +356,10 @@ class Drive:
                     self._add_to_rest(angle)
             rest.strays = []
             self._happen(Happening.RETURNED)
+        is_standing = not report.moving and (fits or abs(report.angle - rest.centre) < STOWING)
+        if is_standing and self._creep.shows(report.angle, learning.noise):
+            self._creep = Creep()
+            self._happen(Happening.SLIPPED_FAR)
         if fits:
             self._add_to_rest(report.angle)
             rest.centre_if_due(learning.noise, now)
@@ -362,7 +368,7 @@ class Drive:
             if now - rest.since >= AVERAGED_SECONDS:
                 self._learn_from_landing()
             if self.condition is Condition.SLIPPING and now - rest.since >= STEADY_SECONDS:
-                self._slips = Slips()
+                self._slips, self._creep = Slips(), Creep()
                 self._happen(Happening.HELD_STEADY)
             return
         rest.strays.append((now, report.angle))
@@ -387,16 +393,6 @@ class Drive:
         self._happen(Happening.RETURNED)
         if self._slips.add(degrees, math.sqrt(learning.noise_variance), now):
             self._happen(Happening.SLIPPED_FAR)
-
-    def _count_last_stray(self, now: float) -> None:
-        """A new order ends the wait for it to persist. Frequent orders must not hide a slip that goes on."""
-        if self.phase is Phase.STRAYING:
-            degrees, noise = (
-                self._rest.strays[-1][1] - self._rest.centre,
-                math.sqrt(self.learning.noise_variance),
-            )
-            if self._slips.goes_on(degrees) and self._slips.add(degrees, noise, now):
-                self._happen(Happening.SLIPPED_FAR)
 
     def _stows_itself(self, order: Order | None, report: Telemetry, now: float) -> bool:
         if not self._stow_watch.is_stowing(order, report, self.learning.noise, self.learning.sure_speed, now):

@@ -8,6 +8,7 @@ from sunstep.control.events import Telemetry
 from sunstep.times import MINUTE
 
 MOST_SLIP = 1.5  # degrees in one direction; a smaller slip is simply corrected
+LEAST_CREEP = 2.0  # degrees over many rests
 SLIP_MEMORY_SECONDS = 10 * MINUTE
 STOWING = 2.0  # degrees toward stow that show a drive to be stowing itself
 STOWING_SPEED = 1 / 3  # of its speed; anything slower is a slip
@@ -24,14 +25,54 @@ class Slips:
     def comes_back(self, degrees: float) -> bool:
         return degrees * self._degrees < 0 and abs(degrees) < MOST_MISS
 
-    def goes_on(self, degrees: float) -> bool:
-        return degrees * self._degrees > 0 and abs(self._degrees) > MOST_MISS
-
     def add(self, degrees: float, noise: float, now: float) -> bool:
         """Returns whether the drive has now slipped too far."""
         fading = math.exp(-max(now - self._at, 0.0) / SLIP_MEMORY_SECONDS)
         self._degrees, self._at = self._degrees * fading + degrees, now
         return abs(self._degrees) > MOST_SLIP + 3 * noise
+
+
+class Creep:
+    """A slip that each new move corrects before it is plain. It shows only in the sum over many rests.
+
+    Each rest's last report is measured from its first, and from where the move should have ended. Coasting
+    shows only in the first sum, and a changed overshoot only in the second. A creep shows in both.
+    """
+
+    __slots__ = ("_at", "_from_first", "_from_landing", "_last", "_origins", "_rests")
+
+    def __init__(self) -> None:
+        self._from_first = self._from_landing = self._at = self._last = 0.0
+        self._rests = 0.0  # their number, fading as a variance does
+        self._origins: tuple[float, float] | None = None  # of the present rest
+
+    def begin_rest(self, first: float, landing: float, now: float) -> None:
+        fading = math.exp(-max(now - self._at, 0.0) / SLIP_MEMORY_SECONDS)
+        self._from_first, self._from_landing = self._from_first * fading, self._from_landing * fading
+        self._rests, self._at = self._rests * fading**2 + 1, now
+        self._origins, self._last = (first, landing), first
+
+    def end_rest(self) -> None:
+        if self._origins:
+            self._from_first, self._from_landing = self._sums(self._origins)
+            self._origins = None
+
+    def _sums(self, origins: tuple[float, float]) -> tuple[float, float]:
+        """No one rest, nor one glitch, is enough."""
+        first, landing = (min(max(self._last - origin, -MOST_SLIP), MOST_SLIP) for origin in origins)
+        return self._from_first + first, self._from_landing + landing
+
+    def shows(self, angle: float, noise: float) -> bool:
+        """Take a report at rest."""
+        self._last = angle
+        if self._origins is None or abs(self._from_first) < MOST_MISS:
+            return False
+        (from_first, from_landing), doubt = self._sums(self._origins), noise * math.sqrt(self._rests)
+        return (
+            from_first * from_landing > 0
+            and abs(from_first) > LEAST_CREEP + 2 * doubt
+            and abs(from_landing) > max(LEAST_CREEP, 5 * doubt)
+        )
 
 
 class StowWatch:
