@@ -103,7 +103,9 @@ _warm_up(make_config())
 late, real = set(), Dispatcher.compile
 Dispatcher.compile = lambda self, types: late.add(self.py_func) or real(self, types)
 for control in ({}, {"power_max": 250}, {"power_min": 100, "power_max": 250}, {"max_moves_per_day": 20}):
-    assert Morning(control=control).until(200)
+    run = Morning(control=control)
+    run.until(200)
+    assert run.controller.tracking.solves and not run.alarms()
 print(sorted(each.__name__ for each in late if each.__module__.startswith("sunstep.")))
 """
     tests = Path(__file__).parents[1]

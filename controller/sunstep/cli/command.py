@@ -100,17 +100,17 @@ def _not_live_among(config: "Config", message: "CommandMessage") -> list[str]:
     """Asked only after the command has gone, so that a broken SCA table cannot hold up a stow."""
     if not config.field.not_live and config.field.live_loops is None:
         return []
-    from sunstep.physics.field import loop_key
     from sunstep.physics.field_file import load_field
     from sunstep.physics.selection import not_live
 
     try:
         field = load_field(config)
+        loop = None if message.loop is None else field.our_loop(str(message.loop), InputError)
     except InputError:
         return []
     idle = not_live(config, field)
     if message.loop is not None:
-        idle &= {sca.id for sca in field.scas if loop_key(sca.loop) == loop_key(str(message.loop))}
+        idle &= {sca.id for sca in field.scas if sca.loop == loop}
     return sorted(idle.intersection(message.scas or idle))
 
 

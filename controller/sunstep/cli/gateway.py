@@ -13,7 +13,9 @@ from sunstep.cli.shell import DEFAULT_CONFIG, ConfigOption, err, load_plant, out
 from sunstep.errors import InputError
 
 if TYPE_CHECKING:
+    from sunstep.config.model import Config
     from sunstep.gateway.check import DeviceCheck
+    from sunstep.physics.field import Field
 
 
 def gateway(
@@ -31,20 +33,19 @@ def gateway(
     from sunstep.gateway.layout import lay_out
     from sunstep.gateway.reload import Setup, serve
     from sunstep.gateway.run import LAST_STOW_SECONDS
-    from sunstep.physics.field_file import load_field
     from sunstep.service.logs import set_up_logs
     from sunstep.tables.sheet import listing
 
-    def load() -> Setup:
-        settings, field = load_plant(config)
+    def set_up(settings: "Config", field: "Field") -> Setup:
         if read_only:
             settings = settings.changed(gateway={"read_only": True})
         return settings, lay_out(settings, field, config)
 
-    settings, devices = load()
+    settings, field = load_plant(config)
+    settings, devices = set_up(settings, field)
     if check:
         mapped = {part.sca.id for device in devices for part in device.parts if part.sca}
-        if mapped and (others := [sca.id for sca in load_field(settings).scas if sca.id not in mapped]):
+        if mapped and (others := [sca.id for sca in field.scas if sca.id not in mapped]):
             warn(
                 f"no [[gateway.drives]] table names {listing(others)}; they need another gateway or their own MQTT"
             )
@@ -52,7 +53,9 @@ def gateway(
     else:
         set_up_logs()
         gc.freeze()  # a full collection over the libraries would hold up a stow
-        until_signal(partial(serve, (settings, devices), load), LAST_STOW_SECONDS + 5)
+        until_signal(
+            partial(serve, (settings, devices), lambda: set_up(*load_plant(config))), LAST_STOW_SECONDS + 5
+        )
 
 
 def _show(checks: list["DeviceCheck"]) -> None:

@@ -118,7 +118,7 @@ class LimitedTask:
             return bool(away > 0)
         # With no price, one place in the window earns about as much as the next. One that has been held in stow
         # should not wait there for the best of them.
-        return bool(not self._price and away > 2 * abs(sun[-1] - sun[0]) and power[0] > power.max() / 2)
+        return bool(not self._price and away > abs(sun[-1] - sun[0]) and power[0] > power.max() / 2)
 
     def _best_plan(self, hours: Floats, moves: int) -> Plan | None:
         energy = replace(self._strip, weights=self._strip.weights * hours[:, None])
