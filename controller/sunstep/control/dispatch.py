@@ -195,7 +195,7 @@ class Dispatch:
         drive, rule = sca.drive, sca.decision.rule
         mode, here = _SETPOINT_MODES[rule.mode], drive.last_angle
         if angle is None:
-            angle = drive.aim(self.moves.take(sca, now))
+            angle = self.moves.take(sca, now)
             self._check_wear(sca, now)
             window = fixed_window(self.config, self.sun, now)[0]
             sca.counts = sca.counts.with_tracking_move(

@@ -53,8 +53,7 @@ class TrackingMoves:
         due, target = float(schedule.times[index]) + delay, float(schedule.angles[index])
         if due <= now and (short := sca.drive.least_move - abs(target - angle)) > 0:
             # A move within the dead band is lengthened, but never to double, nor toward a forbidden focus.
-            toward_focus = (target - angle) * (self._focus(sca, now) - angle) > 0
-            if short > abs(target - angle) or (under_ceiling and toward_focus):
+            if short > abs(target - angle) or (under_ceiling and self._nears_focus(sca, target, now)):
                 self._tracking.skip_move(sca)
                 return self._scheduled(sca, angle, under_ceiling, now)
         if self._batches > 1 and not under_ceiling and self._leaves_stow(sca, angle, now):
@@ -67,9 +66,19 @@ class TrackingMoves:
         return at_stow and self._sun.angle(now) < self._config.field.track_from
 
     def take(self, sca: ScaState, now: float) -> float:
-        """The angle that the move which is due should end at."""
+        """The angle of the setpoint for the move that is due."""
+        under_ceiling = power_band_of(self._config, sca.decision.holds)[1] is not None
+        target = self._target(sca, under_ceiling, now)
+        # Its dead band may prove wider only now, when its last landing is judged.
+        return sca.drive.aim(target, may_pass=not (under_ceiling and self._nears_focus(sca, target, now)))
+
+    def _nears_focus(self, sca: ScaState, target: float, now: float) -> bool:
+        here = sca.drive.angle or 0.0
+        return (target - here) * (self._focus(sca, now) - here) > 0
+
+    def _target(self, sca: ScaState, under_ceiling: bool, now: float) -> float:
         drive = sca.drive
-        if drive.ignored_order and drive.order and power_band_of(self._config, sca.decision.holds)[1] is None:
+        if drive.ignored_order and drive.order and not under_ceiling:
             return drive.order.landing
         if not sca.course.stepping:
             return self._tracking.take_move(sca, now)

@@ -119,7 +119,8 @@ class Run:
         return None
 
     def _start(self) -> None:
-        """The controller is connected in time for the plant's first reports."""
+        """The drives have had a heartbeat, and the controller is connected in time for their first reports."""
+        self._plant.hear(Heartbeat(self._script.start), self._script.start)
         self._timeline.run_due()
         self._follow_faults()
         for computer in self._computers.values():

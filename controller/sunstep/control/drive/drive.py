@@ -151,14 +151,14 @@ class Drive:
 
     # Orders.
 
-    def aim(self, target: float) -> float:
-        """The setpoint that should bring the drive to `target`, or as near as its dead band allows."""
+    def aim(self, target: float, may_pass: bool) -> float:
+        """The setpoint that should bring the drive to `target`; if it `may_pass` that, one beyond its dead band."""
         self._learn_from_landing()
         here = target if self.angle is None else self.angle
         learning, spec = self.learning, self._spec
         if target == here or not (learning.overshoot or learning.least_order):
             return target
-        distance = max(abs(target - here) - learning.overshoot, learning.least_order, EXACT)
+        distance = max(abs(target - here) - learning.overshoot, learning.least_order * may_pass, EXACT)
         return min(
             max(round(here + math.copysign(distance, target - here), 3), spec.min_angle), spec.max_angle
         )

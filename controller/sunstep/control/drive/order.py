@@ -73,8 +73,9 @@ class Order:
         else:
             # A short move may lie within the dead band, and then only time will tell.
             short = left <= MOST_MISS + 3 * noise and now >= self._stopped_by
-            closer = left < self._checked[1] - 3 * noise - EXACT
-            closer &= report.moving is not False or left <= MOST_MISS  # standing far off, it has only swayed
+            # One that stands far off may only have swayed or slipped.
+            swayed = MOST_MISS if report.moving is False and left > MOST_MISS else 0.0
+            closer = left < self._checked[1] - 3 * noise - EXACT - swayed
             taken = short or closer or left <= EXACT or (self.from_rest and bool(report.moving))
         # Until it takes the order, a drive may well run the wrong way.
         self._checked = (now, left if taken else max(left, self._checked[1]))
