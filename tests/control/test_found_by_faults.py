@@ -12,8 +12,8 @@ from sunstep.control.drive.order import Order
 from sunstep.control.drive.rest import Rest
 from sunstep.control.drive.traits import Learning, Traits, Usual, worsening
 from sunstep.control.events import Claim, Handover, Interlock, Link, Telemetry, Tick, Weather
-from sunstep.control.failover import Role
 from sunstep.control.memory import Memory, MoveCounts
+from sunstep.control.role import Role
 from world import Morning
 
 NO_FLOW = {"kind": "no_flow", "at": 0}

@@ -5,7 +5,7 @@ import pytest
 
 from sunstep.control.actions import Heartbeat, Setpoint
 from sunstep.control.events import Telemetry
-from sunstep.service.mqtt.status import status_of
+from sunstep.service.mqtt.reports import status_of
 from world import GRAZ, Morning, at, sun_angle
 
 

@@ -13,7 +13,7 @@ from sunstep.control.snapshot import take_snapshot
 from sunstep.physics.field_file import load_field
 from sunstep.planning.request import solve_all
 from sunstep.service.http import views
-from sunstep.service.mqtt.status import plan_of, status_of
+from sunstep.service.mqtt.reports import plan_of, status_of
 from sunstep.service.pipeline import Pipeline
 from world import at, make_config
 

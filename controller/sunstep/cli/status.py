@@ -52,8 +52,15 @@ def status(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Show what the running controller is doing. Exits with 1 if it is offline or its status is stale."""
-    settings, ours = load_plant(config)
-    heard = asyncio.run(_listen(settings, [ours.pick(id).id for id in sca or ()]))
+    from sunstep.config.load import load_config
+
+    ids = []
+    if sca:  # loading the field takes seconds
+        settings, ours = load_plant(config)
+        ids = [ours.pick(id).id for id in sca]
+    else:
+        settings = load_config(config)
+    heard = asyncio.run(_listen(settings, ids))
     if as_json:
         report = (heard.status.model_dump(mode="json") if heard.status else {}) | {"state": heard.state}
         plans = {id: plan and plan.model_dump(mode="json") for id, plan in heard.plans.items()}

@@ -3,7 +3,8 @@
 from sunstep.control.alarms import Alarms
 from sunstep.control.drive.drive import Surroundings
 from sunstep.control.events import BrokerHealth
-from sunstep.control.failover import Failover, Role
+from sunstep.control.failover import Failover
+from sunstep.control.role import Role
 
 
 class BrokerTroubles:

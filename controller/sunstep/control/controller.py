@@ -34,7 +34,7 @@ from sunstep.control.events import (
     Tick,
     Weather,
 )
-from sunstep.control.failover import LISTEN_SECONDS, Failover, Role
+from sunstep.control.failover import LISTEN_SECONDS, Failover
 from sunstep.control.hazards import Hazards
 from sunstep.control.hold_changes import HoldChanges
 from sunstep.control.holds import HoldRegister
@@ -44,6 +44,7 @@ from sunstep.control.moves import TrackingMoves
 from sunstep.control.readings import ReadingRouter
 from sunstep.control.records import Records
 from sunstep.control.refusals import Refusals
+from sunstep.control.role import Role
 from sunstep.control.roster import Roster
 from sunstep.control.seq import SeqNumbers
 from sunstep.control.shadow.comparison import TrackerWatch

@@ -2,21 +2,14 @@
 
 import math
 from collections.abc import Collection
-from enum import StrEnum, auto
 from typing import NamedTuple
 
 from sunstep.control.events import Claim, Handover
+from sunstep.control.role import Role
 
 LISTEN_SECONDS = 1.0  # an active controller answers a newcomer at once
 MISSED_CLAIMS = 5  # before a standby takes over
 UNHEARD_SECONDS = 5.0  # without our own claim coming back, before that is an alarm
-
-
-class Role(StrEnum):
-    LISTENING = auto()
-    ACTIVE = auto()
-    STANDBY = auto()
-    SHADOW = auto()
 
 
 class Peer(NamedTuple):

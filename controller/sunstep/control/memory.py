@@ -47,7 +47,7 @@ class HoldsMemory:
     unknown: bool = False  # the stored state was damaged, so there may have been more
 
 
-Period = TypeVar("Period", int, float)
+Period = TypeVar("Period", bound=float)
 KEPT_PERIODS = 3  # days or windows, since the clock may jump back into one
 
 
@@ -59,7 +59,7 @@ def _count_in(tally: tuple[tuple[Period, int], ...], period: Period) -> int:
 
 
 def _one_more(tally: tuple[tuple[Period, int], ...], period: Period) -> tuple[tuple[Period, int], ...]:
-    others: list[tuple[Period, int]] = [known for known in tally if known[0] != period]
+    others = [known for known in tally if known[0] != period]
     return (*others[1 - KEPT_PERIODS :], (period, _count_in(tally, period) + 1))
 
 

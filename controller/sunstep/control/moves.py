@@ -51,11 +51,13 @@ class TrackingMoves:
         if schedule is None or index >= len(schedule.times):
             return math.inf
         due, target = float(schedule.times[index]) + delay, float(schedule.angles[index])
-        if due <= now and (short := sca.drive.least_move - abs(target - angle)) > 0:
-            # A move within the dead band is lengthened, but never to double, nor toward a forbidden focus.
-            if short > abs(target - angle) or (under_ceiling and self._nears_focus(sca, target, now)):
-                self._tracking.skip_move(sca)
-                return self._scheduled(sca, angle, under_ceiling, now)
+        # A move within the dead band is lengthened, but never to double, nor toward a forbidden focus.
+        short = sca.drive.least_move - abs(target - angle) if due <= now else 0.0
+        if short > abs(target - angle) or (
+            short > 0 and under_ceiling and self._nears_focus(sca, target, now)
+        ):
+            self._tracking.skip_move(sca)
+            return self._scheduled(sca, angle, under_ceiling, now)
         if self._batches > 1 and not under_ceiling and self._leaves_stow(sca, angle, now):
             due -= abs(target - angle) / sca.drive.learning.speed * (self._batches - 1)
         return due

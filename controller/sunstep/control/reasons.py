@@ -1,8 +1,8 @@
 """What each SCA is doing and why, in plain words."""
 
-from sunstep.control.failover import Role
 from sunstep.control.limits import moves_left, power_band_of
 from sunstep.control.modes import Cause, Mode
+from sunstep.control.role import Role
 from sunstep.control.sca import Course
 from sunstep.control.snapshot import ScaSnapshot, Snapshot
 from sunstep.times import clock_time

@@ -9,10 +9,11 @@ from sunstep.config.model import Config
 from sunstep.control.actions import Action, Save
 from sunstep.control.aims import Aims
 from sunstep.control.events import Handover
-from sunstep.control.failover import Failover, Role
+from sunstep.control.failover import Failover
 from sunstep.control.hazards import Hazards
 from sunstep.control.holds import HoldRegister
 from sunstep.control.memory import FieldMemory, Memory, ScaMemory
+from sunstep.control.role import Role
 from sunstep.control.sca import ScaState
 from sunstep.control.seq import SeqNumbers
 from sunstep.forecast.estimator import DniEstimator

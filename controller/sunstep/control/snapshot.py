@@ -8,8 +8,9 @@ from sunstep.config.model import Config
 from sunstep.control.alarms import Alarm
 from sunstep.control.controller import Controller
 from sunstep.control.drive.traits import Traits
-from sunstep.control.failover import Peer, Role
+from sunstep.control.failover import Peer
 from sunstep.control.memory import MoveCounts
+from sunstep.control.role import Role
 from sunstep.control.sca import Course, Decision
 from sunstep.control.shadow.comparison import Comparison
 from sunstep.forecast.estimator import DniEstimator

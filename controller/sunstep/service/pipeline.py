@@ -24,7 +24,7 @@ from sunstep.control.events import (
     Tick,
     Weather,
 )
-from sunstep.control.failover import Role
+from sunstep.control.role import Role
 from sunstep.errors import InputError
 from sunstep.planning.request import Solve
 from sunstep.pointing import Findings, fit_span

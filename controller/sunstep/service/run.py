@@ -15,7 +15,6 @@ from sunstep.physics.field import Field
 from sunstep.planning import account, planner
 from sunstep.service import garbage
 from sunstep.service.clock import SimulationClock, WallClock
-from sunstep.service.http.server import http_server
 from sunstep.service.logs import log
 from sunstep.service.loop import ControlLoop
 from sunstep.service.mqtt.broker import BrokerError, credentials
@@ -41,7 +40,11 @@ async def service(
     store = Store(state_path(config))
     async with AsyncExitStack() as stack:
         stack.enter_context(sole_user(store.path))
-        routes = await stack.enter_async_context(http_server(config.http))
+        routes = None
+        if config.http.port is not None:
+            from sunstep.service.http.server import http_server  # its libraries are slow to load
+
+            routes = await stack.enter_async_context(http_server(config.http))
         memory = store.load()
         if before is None:
             log.info("loading the numerical code, which the first start compiles in up to a minute")

@@ -14,7 +14,7 @@ from sunstep.control.snapshot import take_snapshot
 from sunstep.planning.request import Solve, Solved, solve_all
 from sunstep.pointing import Findings
 from sunstep.service.mqtt.reporter import TURN_SECONDS
-from sunstep.service.mqtt.status import status_of
+from sunstep.service.mqtt.reports import status_of
 from sunstep.service.mqtt.topics import Topics
 from sunstep.service.pipeline import Pipeline
 from sunstep.service.state.queue import PATIENCE_SECONDS

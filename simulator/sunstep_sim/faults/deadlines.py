@@ -1,7 +1,7 @@
 """How long each reaction may take, from the config's timeouts and from what else is wrong at the time."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection
 
 from sunstep.config.model import Config
 from sunstep.control.ceiling import LEAVE_SECONDS, PERSIST_SECONDS
@@ -44,7 +44,7 @@ class Deadlines:
             + RENEW_SECONDS
         )
 
-    def reaction(self, sensor: str, sca: str, upsets: Iterable[Upset]) -> float:
+    def reaction(self, sensor: str, sca: str, upsets: Collection[Upset]) -> float:
         """Seconds from a hazard until the drive must be on its way out of it. Each other fault adds its share.
 
         `sensor` is "weather" or "interlock".
@@ -52,6 +52,7 @@ class Deadlines:
         safety, report = self._safety, self.poll
         timeout: float = getattr(safety, f"{sensor}_timeout_seconds")
         seconds = PROMPT + self.queue
+        by_hand = any(upset.kind == "local" and upset.subject == sca for upset in upsets)
         for upset in upsets:
             own_sender = upset.kind == "sender_silent" and (upset.subject or "").startswith(sensor)
             if upset.kind == f"{sensor}_silent" or own_sender:
@@ -66,6 +67,8 @@ class Deadlines:
                 seconds += timeout + self.patience
             elif upset.kind == "drift" and upset.subject == sca:
                 seconds += SLIP_SECONDS + 2 * report
+            elif upset.kind == "silent" and upset.subject == sca and by_hand:
+                seconds += safety.telemetry_timeout_seconds
         return seconds
 
     def drive_alarm(self, upset: Upset) -> float:

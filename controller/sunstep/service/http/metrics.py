@@ -10,15 +10,15 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from sunstep.control.drive.states import Condition
-from sunstep.control.failover import Role
 from sunstep.control.modes import Cause
+from sunstep.control.role import Role
 from sunstep.control.snapshot import Snapshot
 from sunstep.orders import SetpointMode
 from sunstep.service.http.offsets import summary_of
 from sunstep.service.http.recorder import Recorder
 from sunstep.service.loop import ControlLoop
 from sunstep.service.mqtt.inbox import LIMITS
-from sunstep.service.mqtt.status import status_of
+from sunstep.service.mqtt.reports import status_of
 
 JOULES_PER_KWH = 3.6e6
 

@@ -18,7 +18,7 @@ from sunstep.service.http.metrics import Metrics
 from sunstep.service.http.recorder import Recorder
 from sunstep.service.logs import reporting
 from sunstep.service.loop import ControlLoop
-from sunstep.service.mqtt.status import status_of
+from sunstep.service.mqtt.reports import status_of
 
 JSON = "application/json"
 NEEDED_TOPICS = ("claim", "heartbeat", "setpoint")  # if the broker drops one, the field is out of reach

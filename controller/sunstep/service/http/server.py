@@ -29,11 +29,8 @@ def _our_fault(record: logging.LogRecord) -> bool:
 
 
 @asynccontextmanager
-async def http_server(settings: Http) -> AsyncIterator[Routes | None]:
-    """Listens inside the block; with no port set, does nothing."""
-    if settings.port is None:
-        yield None
-        return
+async def http_server(settings: Http) -> AsyncIterator[Routes]:
+    """Listens inside the block."""
     routes = Routes()
     logging.getLogger("aiohttp.server").addFilter(_our_fault)
     runner = web.AppRunner(routes.app, access_log=None, handler_cancellation=True, shutdown_timeout=0.2)

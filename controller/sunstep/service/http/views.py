@@ -13,7 +13,8 @@ from sunstep.planning.daylight import working_hours
 from sunstep.pointing import Aim
 from sunstep.service.http.offsets import estimate_at, summary_of
 from sunstep.service.http.recorder import Recorder
-from sunstep.service.mqtt.status import age_limits, drive_of
+from sunstep.service.mqtt.reports import drive_of
+from sunstep.service.mqtt.status import age_limits
 from sunstep.times import HOUR, MINUTE
 
 SLICE = 200  # SCAs described between two turns of the event loop

@@ -7,7 +7,7 @@ from functools import partial
 import aiomqtt
 
 from sunstep.control.events import BrokerHealth, Link
-from sunstep.control.failover import Role
+from sunstep.control.role import Role
 from sunstep.errors import InputError
 from sunstep.service.logs import log
 from sunstep.service.loop import ControlLoop

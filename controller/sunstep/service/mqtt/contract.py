@@ -8,9 +8,9 @@ from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaMode, models_json_schema
 
 from sunstep.config.model import Config, Site
-from sunstep.control.failover import Role
+from sunstep.control.role import Role
 from sunstep.forecast.readers.message import ForecastMessage
-from sunstep.service.mqtt import claims, messages, status
+from sunstep.service.mqtt import claims, messages, reports, status
 from sunstep.service.mqtt.inbox import LIMITS
 from sunstep.service.mqtt.topics import Topics
 
@@ -91,7 +91,7 @@ def asyncapi() -> Json:
         "asyncapi": "3.0.0",
         "info": {
             "title": "Sunstep controller",
-            "version": status.VERSION,
+            "version": reports.VERSION,
             "description": "JSON over MQTT 3.1.1, as the controller sees it. Unknown fields are ignored. Times "
             "are ISO 8601 with an offset. Angles are degrees: by default 0 faces the east horizon and 90 the "
             "zenith. Readings in other spellings are understood too, and a hazard counts in any message.",

@@ -3,14 +3,14 @@
 import asyncio
 import time
 
-from sunstep.control.failover import Role
 from sunstep.control.reasons import reason
+from sunstep.control.role import Role
 from sunstep.control.snapshot import Snapshot
 from sunstep.service.logs import reporting
 from sunstep.service.loop import ControlLoop
 from sunstep.service.mqtt.messages import Message
 from sunstep.service.mqtt.outbox import Outgoing, Priority
-from sunstep.service.mqtt.status import plan_of, status_of
+from sunstep.service.mqtt.reports import plan_of, status_of
 from sunstep.service.mqtt.topics import Topics
 
 STATUS_SECONDS = 2.0
