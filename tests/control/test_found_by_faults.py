@@ -416,3 +416,12 @@ def test_a_lost_stow_is_sent_again_to_a_drive_with_no_seq_that_creeps_the_same_w
     run.plant.take = take
     run.until(200)
     assert run.plant.actuators["sca-0001"].goal == (-20, "stow")
+
+
+@pytest.mark.parametrize(("reports_seq", "copies"), [(True, 1), (False, 3)])
+def test_a_stow_is_repeated_to_a_drive_that_cannot_confirm_it(reports_seq, copies):
+    scenario = {"start_angle": -19.9, "drive": {"reports_seq": reports_seq}}
+    run = Morning({"kind": "wind", "value": 30.0, "at": 50}, control=STILL, scenario=scenario)
+    sent = run.until(300)
+    assert sent == [sent[0]] * copies
+    assert run.alarms() == {"wind"}

@@ -46,6 +46,7 @@ class Drive:
         self, spec: Sca, settings: Safety, speed: float, memory: DriveMemory, around: Surroundings, now: float
     ) -> None:
         self._spec, self._settings, self._around, self._configured_speed = spec, settings, around, speed
+        self._resend_seconds = settings.setpoint_ttl_seconds / 3
         self.phase, self.condition = Phase.UNKNOWN, Condition.SOUND
         self.fault: str | None = None
         self.order: Order | None = None  # kept once it is done, for as long as the drive stays there
@@ -147,7 +148,11 @@ class Drive:
             if self.angle is not None or self.condition is Condition.SOUND
             else math.inf
         )
-        return min(wake, self.order.resend_at) if self.order and self.phase is Phase.ORDERED else wake
+        return min(wake, self.order.resend_at) if self.order and self._repeats(self.order) else wake
+
+    def _repeats(self, order: Order) -> bool:
+        """A drive that reports no `seq` only seems to have taken a setpoint, which is not enough for a stow."""
+        return self.phase is Phase.ORDERED or (not order.confirmed and order.setpoint.mode == "stow")
 
     # Orders.
 
@@ -177,7 +182,7 @@ class Drive:
             self.ignored_order = False
             self._stow_watch.note_in_place(origin, setpoint.issued_at)
             self._happen(Happening.ORDER_GIVEN)
-        order.resend_at = setpoint.issued_at + self._settings.setpoint_ttl_seconds / 3
+        order.resend_at = setpoint.issued_at + self._resend_seconds
 
     def supervise(self, ours: bool) -> None:
         """A drive that is not ours to move may do as it likes, so its reports are only noted."""
@@ -206,16 +211,17 @@ class Drive:
                 self._happen(Happening.LOST_TRACK)
             self._happen(Happening.FELL_SILENT)
         order = self.order
-        if order is None or self.phase is not Phase.ORDERED or now < order.resend_at:
+        if order is None or now < order.resend_at or not self._repeats(order):
             return None
-        order.resend_at = now + self._settings.setpoint_ttl_seconds / 3
-        return None if self.order_expired(now) else order.setpoint
+        if order.has_expired(now):
+            order.resend_at = now + self._resend_seconds if self.phase is Phase.ORDERED else math.inf
+            return None
+        order.resend_at = now + self._resend_seconds
+        return order.setpoint
 
     def order_expired(self, now: float) -> bool:
         """Whether the setpoint has run out before any report showed it taken."""
-        return self.phase is Phase.ORDERED and bool(
-            self.order and now >= self.order.setpoint.expires_at - 1e-6
-        )
+        return self.phase is Phase.ORDERED and self.order is not None and self.order.has_expired(now)
 
     def lose_track(self, now: float) -> None:
         """After an outage or a clock jump the drive may have made itself safe, so assume nothing."""

@@ -36,6 +36,7 @@ class Order:
         "_seen_moving",
         "_stopped_by",
         "arrives_at",
+        "confirmed",
         "from_rest",
         "given_at",
         "landing",
@@ -54,6 +55,7 @@ class Order:
         self.landing = setpoint.angle + (overshoot if distance > 0 else -overshoot if distance else 0.0)
         self.arrives_at = now + abs(self.landing - origin) / speed
         self.resend_at = math.inf
+        self.confirmed = False  # a report has carried its `seq`
         self.late = False  # it has been found stuck or crawling on the way
         self._first_seq = setpoint.seq
         self._seen_moving = False
@@ -66,10 +68,13 @@ class Order:
     def distance(self) -> float:
         return abs(self.setpoint.angle - self.origin)
 
+    def has_expired(self, now: float) -> bool:
+        return now >= self.setpoint.expires_at - 1e-6
+
     def is_taken(self, report: Telemetry, noise: float, now: float) -> bool:
         left = abs(report.angle - self.setpoint.angle)
         if report.seq is not None:
-            taken = report.seq >= self._first_seq
+            taken = self.confirmed = report.seq >= self._first_seq
         else:
             # A short move may lie within the dead band, and then only time will tell.
             short = left <= MOST_MISS + 3 * noise and now >= self._stopped_by
