@@ -425,3 +425,33 @@ def test_a_stow_is_repeated_to_a_drive_that_cannot_confirm_it(reports_seq, copie
     sent = run.until(300)
     assert sent == [sent[0]] * copies
     assert run.alarms() == {"wind"}
+
+
+def self_stow_that_halts(*faults):
+    """It sets off at 30 s, and is stuck 8° on."""
+    stow, stuck = ({"kind": kind, "sca": "sca-0001"} for kind in ("self_stow", "stuck"))
+    run = Morning(stow | {"at": 30}, stuck | {"at": 62}, *faults, control=STILL)
+    run.until(63)
+    assert run.drive().condition == "self_stowed"
+    return run
+
+
+def test_a_trip_stows_a_drive_that_fell_silent_before_its_own_stow_was_seen_done():
+    run = self_stow_that_halts({"kind": "silent", "sca": "sca-0001", "at": 63}, NO_FLOW | {"at": 200})
+    assert run.until(199) == []
+    assert [each.mode for each in run.until(225)] == ["stow"] * 3
+
+
+def test_a_drive_whose_motor_stows_it_only_part_of_the_way_waits_for_auto():
+    run = self_stow_that_halts()
+    assert run.until(600) == []
+    assert run.drive().condition == "self_stowed"
+
+
+def test_a_lost_defocus_is_sent_again_in_time_to_a_drive_that_reports_only_a_creeping_angle():
+    drive = {"reports_seq": False, "reports_moving": False}
+    creep = {"kind": "drift", "sca": "sca-0001", "value": -2.0, "at": 100}
+    run = Morning(creep, NO_FLOW | {"at": 101}, control=STILL, scenario={"drive": drive})
+    run.until(100)
+    run.plant.take = lambda *_: None
+    assert [each.mode for each in run.until(112)] == ["defocus"] * 2

@@ -206,3 +206,11 @@ def test_with_one_move_a_window_an_sca_under_a_ceiling_leaves_stow_at_once():
     assert [each.mode for each in run.until(180)] == ["track"]
     run.until(1800)
     assert 150 / 5 < true_kw(run, at("09:10"), run.now).max() <= 150
+
+
+def test_a_drive_with_a_wide_dead_band_is_not_sent_to_and_fro_behind_the_sun():
+    run = Morning(scenario={"drive": DriveModel(dead_band=0.3, overshoot=0.3)}, control={"power_max": 300})
+    run.until(900)
+    steps = np.diff([each.angle for each in run.until(3600)])
+    assert len(steps) > 8
+    assert steps.min() > 0

@@ -89,3 +89,14 @@ def test_no_broker_is_a_clear_error(broker, tmp_path, sunstep, command):
     result = sunstep(command, "-c", write_config(tmp_path, broker.port))
     assert result.code == 2
     assert f"cannot connect to the broker at 127.0.0.1:{broker.port}" in result.err
+
+
+def test_a_missing_sca_table_keeps_no_operator_from_the_broker(sunstep, broker, tmp_path):
+    config = write_config(tmp_path, broker.port, field={"scas": "moved.csv"})
+    with Client(broker.port) as client:
+        client.on_message = lambda topic, sent: (
+            topic == "command" and client.publish("command/reply", {"id": sent["id"], "ok": True})
+        )
+        assert sunstep("command", "stow", "--config", config).code == 0
+    assert "offline" in sunstep("status", "--config", config).text
+    assert "there is no file" in sunstep("check", "--config", config).text

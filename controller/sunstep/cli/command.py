@@ -60,7 +60,7 @@ def command(
     from sunstep.service.mqtt.messages import CommandMessage, explain
     from sunstep.tables.sheet import listing
 
-    settings = load_config(config)
+    settings = load_config(config, with_field=False)
     if angle is not None and mode != "manual":
         raise InputError("--angle belongs to the mode manual")
     try:

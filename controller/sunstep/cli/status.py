@@ -59,7 +59,7 @@ def status(
         settings, ours = load_plant(config)
         ids = [ours.pick(id).id for id in sca]
     else:
-        settings = load_config(config)
+        settings = load_config(config, with_field=False)
     heard = asyncio.run(_listen(settings, ids))
     if as_json:
         report = (heard.status.model_dump(mode="json") if heard.status else {}) | {"state": heard.state}

@@ -25,8 +25,8 @@ def _beside_config(path: Path, info: ValidationInfo) -> Path:
     return folder / path.expanduser()
 
 
-def _existing(path: Path) -> Path:
-    if not path.is_file():
+def _existing(path: Path, info: ValidationInfo) -> Path:
+    if not (info.field_name in (info.context or {}).get("unread", ()) or path.is_file()):
         raise ValueError(f"there is no file {path}")
     return path
 

@@ -30,7 +30,8 @@ class _Environment(BaseSettings):
     password_file: str | None = None
 
 
-def load_config(path: Path) -> Config:
+def load_config(path: Path, with_field: bool = True) -> Config:
+    """Without the field, its files may be missing: that must not keep an operator from the controller."""
     if not os.path.lexists(path):
         raise InputError(f"{path}: there is no such config file; `sunstep init` writes one")
     keys = read_toml(path)
@@ -40,7 +41,7 @@ def load_config(path: Path) -> Config:
             keys["mqtt"].pop("password", None)
             keys["mqtt"].pop("password_file", None)
         keys["mqtt"] |= overrides
-    return validate(Config, keys, path)
+    return validate(Config, keys, path, unread=() if with_field else ("scas", "acceptance"))
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -50,10 +51,19 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: this is not valid TOML: {error}") from None
 
 
-def validate(model: type[Model], keys: dict[str, Any], path: Path, place: str | None = None) -> Model:
-    """Check `keys`, which came from `path`. Paths among them are taken relative to that file."""
+def validate(
+    model: type[Model],
+    keys: dict[str, Any],
+    path: Path,
+    place: str | None = None,
+    unread: tuple[str, ...] = (),
+) -> Model:
+    """Check `keys`, which came from `path`. Paths among them are taken relative to that file.
+
+    The files that the `unread` keys name need not exist.
+    """
     try:
-        return model.model_validate(keys, context={"folder": path.absolute().parent})
+        return model.model_validate(keys, context={"folder": path.absolute().parent, "unread": unread})
     except ValidationError as error:
         problems = [f"{place or path}: {_problem(model, each)}" for each in error.errors()]
         raise InputError("\n".join(problems)) from None

@@ -38,8 +38,9 @@ def causes_for(
         causes.add(Cause.OPERATOR_LOCKOUT)
     if drive.condition is Condition.SELF_STOWED and not hazards.isdisjoint(INTERLOCKS):
         # One of our setpoints may have cancelled that stow, and be taking the SCA back to the focus.
-        short_of_stow = drive.angle is not None and abs(drive.angle - sca.spec.stow_angle) > NEAR_STOW
-        causes.add(Cause.SELF_STOW_IN_TRIP if short_of_stow else None)
+        seen = drive.seen_angle
+        seen_in_stow = seen is not None and abs(seen - sca.spec.stow_angle) <= NEAR_STOW
+        causes.add(None if seen_in_stow else Cause.SELF_STOW_IN_TRIP)
     if holds.latched:
         causes.add(Cause.TRIP_LATCHED)
     if ceiling_lost:

@@ -51,6 +51,9 @@ class TrackingMoves:
         if schedule is None or index >= len(schedule.times):
             return math.inf
         due, target = float(schedule.times[index]) + delay, float(schedule.angles[index])
+        if due <= now and index and under_ceiling and self._backs_off_needlessly(sca, target, now):
+            self._tracking.plan_again(sca)
+            return math.inf
         # A move within the dead band is lengthened, but never to double, nor toward a forbidden focus.
         short = sca.drive.least_move - abs(target - angle) if due <= now else 0.0
         if short > abs(target - angle) or (
@@ -61,6 +64,11 @@ class TrackingMoves:
         if self._batches > 1 and not under_ceiling and self._leaves_stow(sca, angle, now):
             due -= abs(target - angle) / sca.drive.learning.speed * (self._batches - 1)
         return due
+
+    def _backs_off_needlessly(self, sca: ScaState, target: float, now: float) -> bool:
+        """From a sun that is leaving. Only a plan's first move is sure not to do that just to come closer again."""
+        with_the_sun = (sca.drive.angle or 0.0) + self._sun.angle(now + MINUTE) - self._sun.angle(now)
+        return self._nears_focus(sca, with_the_sun, now) and not self._nears_focus(sca, target, now)
 
     def _leaves_stow(self, sca: ScaState, angle: float, now: float) -> bool:
         """The first move of a morning, which costs nothing to make early."""

@@ -82,6 +82,10 @@ class Tracking:
         if sca.course.schedule is not None:
             sca.course = _NO_COURSE
 
+    def plan_again(self, sca: ScaState) -> None:
+        self.drop_schedule(sca)
+        self._unplanned[sca] = None
+
     def replan(self, scas: Sequence[ScaState]) -> None:
         """What these SCAs may do has changed, so no answer that is on its way counts for them."""
         changed = set(scas)

@@ -64,6 +64,7 @@ class Drive:
         self._contact = Contact(settings.telemetry_timeout_seconds, now)
         self._slips, self._creep, self._stow_watch = Slips(), Creep(), StowWatch(spec.stow_angle)
         self._left_at = math.inf  # the angle from which it stowed itself
+        self._may_have_slipped = False  # toward stow, for no report said that its motor ran
         self._reviewed_angle = 0.0
         self.restore(memory)
 
@@ -151,8 +152,11 @@ class Drive:
         return min(wake, self.order.resend_at) if self.order and self._repeats(self.order) else wake
 
     def _repeats(self, order: Order) -> bool:
-        """A drive that reports no `seq` only seems to have taken a setpoint, which is not enough for a stow."""
-        return self.phase is Phase.ORDERED or (not order.confirmed and order.setpoint.mode == "stow")
+        """A drive that reports no `seq` only seems to have taken a setpoint, which will not do for a safety move."""
+        setpoint = order.setpoint
+        return self.phase is Phase.ORDERED or (
+            not order.confirmed and (setpoint.urgent or setpoint.mode == "stow")
+        )
 
     # Orders.
 
@@ -303,7 +307,7 @@ class Drive:
             stow, angle = self._spec.stow_angle, report.angle
             if abs(angle - self._left_at) <= MOST_MISS:
                 self._happen(Happening.HANDED_BACK)
-            elif abs(angle - stow) > NEAR_STOW:
+            elif abs(angle - stow) > NEAR_STOW and self._may_have_slipped:
                 self._happen(Happening.STOPPED_SHORT_OF_STOW)
         if self.condition not in LEFT_ALONE:
             self._stow_watch.note_in_place(report.angle, now)
@@ -403,7 +407,7 @@ class Drive:
     def _stows_itself(self, order: Order | None, report: Telemetry, now: float) -> bool:
         if not self._stow_watch.is_stowing(order, report, self.learning.noise, self.learning.sure_speed, now):
             return False
-        self._left_at = self._stow_watch.place
+        self._left_at, self._may_have_slipped = self._stow_watch.place, not self._stow_watch.motor_ran
         if not self._around.heartbeat_doubted and abs(now - report.time) < WRONG_CLOCK_SECONDS:
             self._happen(Happening.RAN_TO_STOW)
         self.withdraw()

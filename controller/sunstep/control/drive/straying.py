@@ -76,7 +76,7 @@ class Creep:
 
 
 class StowWatch:
-    __slots__ = ("_motor_ran", "_reports", "_since", "_stow_angle", "place")
+    __slots__ = ("_reports", "_since", "_stow_angle", "motor_ran", "place")
 
     def __init__(self, stow_angle: float) -> None:
         self._stow_angle = stow_angle
@@ -84,7 +84,7 @@ class StowWatch:
 
     def note_in_place(self, angle: float, now: float) -> None:
         """The drive has been seen doing as it was told."""
-        self.place, self._since, self._reports, self._motor_ran = angle, now, 0, False
+        self.place, self._since, self._reports, self.motor_ran = angle, now, 0, False
 
     def beyond(self, order: Order | None, angle: float) -> float:
         """The degrees by which this angle is nearer to stow than the drive's place, and than its order."""
@@ -111,5 +111,5 @@ class StowWatch:
         # It may have set off only just before its first report, so the speed is judged by the last.
         fast = report.moving or at_stow or degrees >= STOWING_SPEED * speed * (now - self._since)
         self._reports = self._reports + 1 if degrees >= STOWING + 3 * noise else 0
-        self._motor_ran |= bool(report.moving)
-        return bool(fast) and self._reports >= (1 if report.moving or (at_stow and self._motor_ran) else 2)
+        self.motor_ran |= bool(report.moving)
+        return bool(fast) and self._reports >= (1 if report.moving or (at_stow and self.motor_ran) else 2)
