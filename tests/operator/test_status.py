@@ -95,7 +95,8 @@ def test_a_missing_sca_table_keeps_no_operator_from_the_broker(sunstep, broker, 
     config = write_config(tmp_path, broker.port, field={"scas": "moved.csv"})
     with Client(broker.port) as client:
         client.on_message = lambda topic, sent: (
-            topic == "command" and client.publish("command/reply", {"id": sent["id"], "ok": True})
+            topic == "command"
+            and client.publish("command/reply", {"id": sent["id"], "ok": True, "error": None})
         )
         assert sunstep("command", "stow", "--config", config).code == 0
     assert "offline" in sunstep("status", "--config", config).text
