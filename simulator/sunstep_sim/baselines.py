@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from sunstep.arrays import Bools, Floats, Ints, compiled
+from sunstep.arrays import Floats, Ints, compiled
 from sunstep.forecast.issues import ForecastIssues
 from sunstep.forecast.series import Forecast
 from sunstep.physics.field import Sca
@@ -14,8 +14,7 @@ from sunstep.physics.sun import SunTrack
 from sunstep.planning.day_plan import Move
 from sunstep.planning.daylight import working_hours
 from sunstep.times import MINUTE
-from sunstep_sim.plant.mechanism import Mechanism
-from sunstep_sim.plant.motion import Motion, Wear
+from sunstep_sim.plant.motion import Journey, Wear
 from sunstep_sim.plant.plant import Outcome
 from sunstep_sim.plant.scenario import Scenario
 from sunstep_sim.plant.sky import SAMPLE_SECONDS, Meter, Sky
@@ -42,32 +41,26 @@ class Day:
         sun = self.meter.sun
         self._aim = sun.angle + sca.curve.best_error
         self._last_reading = sky.at(np.maximum(sun.times - MINUTE, self.start))
-        self._may_move: dict[float, Bools] = {}  # by gate
-
-    def _follow(self, moves: Sequence[Move]) -> Mechanism:
-        return self._mechanism.after(moves, allowance=self._mechanism.model.overshoot)
-
-    def motion(self, moves: Sequence[Move]) -> Motion:
-        return self._follow(moves).motion
+        self._may_move: dict[float, Ints] = {}  # by gate: the samples at which a move may be ordered
 
     def measure(self, moves: Sequence[Move]) -> Outcome:
-        return self._outcome(self._follow(moves))
+        return self._outcome(self._mechanism.after(moves, allowance=self._mechanism.model.overshoot))
 
     def measure_stepped(self, step: float, gate: float = 0.0) -> Outcome:
         """`measure(stepped(step, gate))`, but quicker, since a study tries some hundred of them a day."""
         mechanism, (times, angles) = self._mechanism, self._steps(step, gate)
-        if len(times):
-            stowing = np.arange(len(times)) == len(times) - 1
-            mechanism = mechanism.after_orders(times, angles, ~stowing, stowing, mechanism.model.overshoot)
-        return self._outcome(mechanism)
+        stowing = np.arange(len(times)) == len(times) - 1
+        return self._outcome(
+            mechanism.after_orders(times, angles, ~stowing, stowing, mechanism.model.overshoot)
+        )
 
-    def _outcome(self, mechanism: Mechanism) -> Outcome:
-        kwh = self.meter.kwh(mechanism.sca, mechanism.mirror_angles(self.meter.times))
-        return Outcome(kwh, self._continuous_kwh, mechanism.motion.wear)
+    def _outcome(self, journey: Journey) -> Outcome:
+        kwh = self.meter.kwh(self._mechanism.sca, self._mechanism.mirror_angles(self.meter.times, journey))
+        return Outcome(kwh, self._continuous_kwh, journey.wear)
 
     def continuous(self) -> Outcome:
         """The motor runs all day, so its starts say nothing about its wear."""
-        wear = self.motion(self.stepped(0.25)).wear
+        wear = self.measure_stepped(0.25).wear
         return Outcome(
             self._continuous_kwh, self._continuous_kwh, Wear(0, 0, wear.travel, wear.reversals, wear.stows)
         )
@@ -90,7 +83,7 @@ class Day:
         times, (low, high) = self.meter.sun.times, self.sca.tracking_range
         if gate not in self._may_move:
             opening = self._hours[0] - abs(low - self.sca.stow_angle) / self._slew_rate
-            self._may_move[gate] = (
+            self._may_move[gate] = np.flatnonzero(
                 (times >= opening) & (times <= self._hours[1]) & ~(self._last_reading < gate)
             )
         reach = self._slew_rate * SAMPLE_SECONDS
@@ -124,13 +117,13 @@ class Day:
 
 @compiled
 def _step(
-    aim: Floats, may_move: Bools, step: float, angle: float, low: float, high: float, reach: float
+    aim: Floats, may_move: Ints, step: float, angle: float, low: float, high: float, reach: float
 ) -> tuple[Ints, Floats]:
     """The samples at which a move is ordered, and its angle. `reach` is the degrees turned in one sample."""
-    samples, angles, count = np.empty(len(aim), np.int64), np.empty(len(aim)), 0
+    samples, angles, count = np.empty(len(may_move), np.int64), np.empty(len(may_move)), 0
     last, free_at = len(aim) - 2, 0
-    for now in range(last):
-        if may_move[now] and now >= free_at and abs(min(max(aim[now], low), high) - angle) > step / 2:
+    for now in may_move:
+        if free_at <= now < last and abs(min(max(aim[now], low), high) - angle) > step / 2:
             arrival = now
             for _ in range(3):
                 arrival = min(now + int(abs(min(max(aim[arrival], low), high) - angle) / reach), last)

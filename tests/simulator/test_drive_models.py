@@ -207,7 +207,9 @@ def test_the_baselines_drive_moves_exactly_as_the_plants_does(drive):
     one_by_one, at_once = (Bench(drive=drive).drive.mechanism for _ in range(2))
     for time, angle, mode in moves:
         one_by_one.drive_to(angle, mode, time)
-    at_once = at_once.after(moves, allowance=0.0)
+    journey = at_once.after(moves, allowance=0.0)
     seconds = np.arange(T, times[-1] + 100)
-    assert at_once.mirror_angles(seconds) == pytest.approx(one_by_one.mirror_angles(seconds), abs=1e-5)
-    assert astuple(at_once.motion.wear) == pytest.approx(astuple(one_by_one.motion.wear))
+    assert at_once.mirror_angles(seconds, journey) == pytest.approx(
+        one_by_one.mirror_angles(seconds), abs=1e-5
+    )
+    assert astuple(journey.wear) == pytest.approx(astuple(one_by_one.motion.wear))

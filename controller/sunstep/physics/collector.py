@@ -62,8 +62,10 @@ class Collector:
         if row_spacing is not None:
             # In the plane across the axis, the sun's zenith angle is the rows' rotation.
             rotation = np.minimum(np.abs(sun.angle - 90), 89.99)
+            # pvlib is slow, so it is asked only where the gap between rows, seen from the sun, may be too narrow.
+            low = (share > 0) & (row_spacing * np.cos(np.radians(rotation)) < 1.01 * self.aperture)
             geometry = {"collector_width": self.aperture, "pitch": row_spacing}
-            share *= 1 - shaded_fraction1d(rotation, 270, 180, rotation, **geometry)
+            share[low] *= 1 - shaded_fraction1d(rotation[low], 270, 180, rotation[low], **geometry)
         return share
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from sunstep.arrays import Bools, Floats
 from sunstep.config.model import Config, FieldSettings, Site
 from sunstep.physics.acceptance import STEP
+from sunstep.physics.collector import Collector
 from sunstep.physics.field import Sca
 from sunstep.physics.sun import Sun, SunTrack, sun_track
 from sunstep.times import DAY, HOUR, MINUTE
@@ -42,25 +43,26 @@ class Prices:
             [_steady_steps(sca.curve.values.tobytes()) for sca in sample], axis=0
         )
 
-        self._field = config.field
-        sun = _sample_year(config.site, config.field.axis_azimuth)
-        energy = self._clear_power(sun) * _SAMPLE / HOUR
-        travel = np.abs(np.gradient(sun.angle.reshape(12, -1), axis=1)).ravel()
+        self._field = field = config.field
+        sun, beam = _sample_year(config.site, field.axis_azimuth, self.collector, field.row_spacing)
+        usable = can_track(field, sun)
+        energy = (sun.clear_dni * beam)[usable] * _SAMPLE / HOUR
+        travel = np.abs(np.gradient(sun.angle.reshape(12, -1), axis=1)).ravel()[usable]
         total = max(float(energy.sum()), 1.0)
         self.clear_day_energy = total / 12  # Wh/m²
         lost = np.interp(_ratios(energy, travel), _RATIOS, self._loss) @ energy / total
         allowed = CLEAR_DAY_SHARE * (1 - config.control.energy_target)
         self.for_target = _price_where(lost, allowed) if allowed > 0 else 0.0
 
-    def _clear_power(self, sun: SunTrack) -> Floats:
-        return sun.clear_dni * self.collector.beam(sun, self._field.row_spacing) * can_track(self._field, sun)
-
     def doubted_sky(self, day: SunTrack, price: float) -> float:
         """The share of this day's clear sky that buys `DOUBT_MOVES` at this price."""
         if not price:
             return 1.0
         hours = np.gradient(day.times) / HOUR
-        ladder = self.moves(self._clear_power(day) * hours, np.abs(np.gradient(day.angle)))
+        power = (
+            day.clear_dni * self.collector.beam(day, self._field.row_spacing) * can_track(self._field, day)
+        )
+        ladder = self.moves(power * hours, np.abs(np.gradient(day.angle)))
         usual = float(np.interp(np.log(price), np.log(_PRICES), ladder))
         return price / max(self.to_make(ladder, DOUBT_MOVES * usual), price)
 
@@ -101,7 +103,10 @@ def _steady_steps(samples: bytes) -> tuple[Floats, Floats]:
 
 
 @lru_cache(maxsize=4)
-def _sample_year(site: Site, axis_azimuth: float) -> SunTrack:
-    """Twelve days spread over a year; which year makes no difference."""
+def _sample_year(
+    site: Site, axis_azimuth: float, collector: Collector, row_spacing: float
+) -> tuple[SunTrack, Floats]:
+    """The sun and the collector's `beam` on twelve days spread over a year; which year makes no difference."""
     midnights = Sun(site).day_start(0) + (np.arange(12) * 365 // 12 + 15) * DAY
-    return sun_track(site, np.add.outer(midnights, np.arange(0, DAY, _SAMPLE)).ravel(), axis_azimuth)
+    sun = sun_track(site, np.add.outer(midnights, np.arange(0, DAY, _SAMPLE)).ravel(), axis_azimuth)
+    return sun, collector.beam(sun, row_spacing)

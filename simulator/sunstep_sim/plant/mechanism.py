@@ -2,9 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from copy import copy
 from random import Random
-from typing import Self
 
 import numpy as np
 from scipy.special import ndtri
@@ -14,8 +12,8 @@ from sunstep.physics.field import Sca
 from sunstep.planning.day_plan import Move
 from sunstep_sim.plant.alignment import Alignment
 from sunstep_sim.plant.drive_model import DriveModel
-from sunstep_sim.plant.motion import Motion, Wear, on_encoder
-from sunstep_sim.plant.orders import landing, run_orders
+from sunstep_sim.plant.motion import Journey, Motion, Wear, on_encoder
+from sunstep_sim.plant.orders import count_wear, landing, run_orders
 
 ZENITH = 90.0  # degrees
 LUCK_BATCH = 32  # moves whose luck is drawn at once
@@ -38,7 +36,7 @@ class Mechanism:
         self._seed, self._reading_dice = seed, Random(f"readings {seed}")
         self._move_dice = np.random.default_rng(self._reading_dice.getrandbits(64))
         self._luck: list[list[float]] = []  # of the coming moves, the next one last
-        self._luck_of_copies: Floats = np.empty((0, 2))
+        self._luck_of_journeys: Floats = np.empty((0, 2))
         self.sway_phase = self._reading_dice.uniform(0, math.tau)
 
     def drive_to(self, angle: float, mode: str, now: float) -> None:
@@ -52,40 +50,29 @@ class Mechanism:
         delay = model.start_delay_seconds if now >= motion.stops_at else 0.0
         motion.turn(end, rate * self.crawl, now, mode, delay)
 
-    def after(self, moves: Sequence[Move], allowance: float) -> Self:
-        """A copy of this unused drive that has made all these moves. Tracking moves aim `allowance` degrees short."""
-        if not moves:
-            return self
-        times, angles, modes = map(np.array, zip(*moves, strict=True))
-        return self.after_orders(
-            times.astype(float), angles.astype(float), modes == "track", modes == "stow", allowance
-        )
+    def after(self, moves: Sequence[Move], allowance: float) -> Journey:
+        """What this unused drive would make of these moves. Tracking moves aim `allowance` degrees short."""
+        times = np.array([move.time for move in moves], float)
+        angles = np.array([move.angle for move in moves], float)
+        modes = np.array([move.mode for move in moves], str)
+        return self.after_orders(times, angles, modes == "track", modes == "stow", allowance)
 
     def after_orders(
         self, times: Floats, angles: Floats, tracking: Bools, stowing: Bools, allowance: float
-    ) -> Self:
-        """The same for moves that are given as arrays. Every copy has the same luck."""
-        if (lacking := len(times) - len(self._luck_of_copies)) > 0:
-            self._luck_of_copies = np.vstack([self._luck_of_copies, self._draw_luck(lacking)])
+    ) -> Journey:
+        """The same for moves that are given as arrays. Every journey has the same luck."""
+        if (lacking := len(times) - len(self._luck_of_journeys)) > 0:
+            self._luck_of_journeys = np.vstack([self._luck_of_journeys, self._draw_luck(lacking)])
         model, start = self.model, self.motion.stops_at
         knots, distances = run_orders(
             (float(start), float(self.motion.angle(start))),
             (times, angles, np.where(tracking, allowance, 0.0)),
-            self._luck_of_copies,
+            self._luck_of_journeys,
             (model.encoder_step, model.dead_band, model.start_delay_seconds),
             (float(self.sca.min_angle), float(self.sca.max_angle)),
         )
-        started = distances != 0
-        wear = Wear(
-            moves=int((started & tracking).sum()),
-            starts=int(started.sum()),
-            travel=float(np.abs(np.diff(knots[:, 1])).sum()),
-            reversals=int(np.count_nonzero(np.diff(np.sign(distances[started])))),
-            stows=int((started & stowing).sum()),
-        )
-        moved = copy(self)
-        moved.motion = Motion.through(knots[:, 0].tolist(), knots[:, 1].tolist(), wear)
-        return moved
+        wear = Wear(*count_wear(knots[1], distances, tracking, stowing))
+        return Journey(knots[0], knots[1], wear)
 
     def _draw_luck(self, count: int) -> Floats:
         """For each of the next moves, the degrees that it runs past its target, and its degrees a second."""
@@ -115,9 +102,12 @@ class Mechanism:
         """Degrees by which the mirrors now point higher than these readings, beyond the SCA table's offset."""
         return self.alignment.offset + self._sag(angles - self.encoder_slip) - self.encoder_slip
 
-    def mirror_angles(self, times: Floats) -> Floats:
-        """The angles at which to read `sca.curve`, which holds the constant part of the offset."""
-        model, angles = self.model, self.motion.angles(times)
+    def mirror_angles(self, times: Floats, journey: Journey | None = None) -> Floats:
+        """The angles at which to read `sca.curve`, which holds the constant part of the offset.
+
+        They are those of the drive's own motion, unless a `journey` is given.
+        """
+        model, angles = self.model, (journey or self.motion).angles(times)
         if self._backlash or self.alignment.cosine:
             angles += self._sag(angles)
         if amplitude := model.sway * model.sway_share:

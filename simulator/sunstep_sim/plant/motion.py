@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -23,6 +23,19 @@ class Wear:
         return type(self)(*(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True)))
 
 
+class Journey(NamedTuple):
+    """A motion that is over."""
+
+    knot_times: Floats
+    knot_angles: Floats
+    wear: Wear
+
+    def angles(self, times: Floats) -> Floats:
+        angles = np.empty(len(times))
+        _along(self.knot_times, self.knot_angles, np.ascontiguousarray(times, float), angles)
+        return angles
+
+
 class Motion:
     """An angle over time, as straight lines between knots. The last knots may lie in the future."""
 
@@ -31,12 +44,6 @@ class Motion:
         self._times, self._angles = [time], [angle]
         self._heading = 0.0
         self.before_change: Callable[[float], None] | None = None  # told the time of each halt or turn
-
-    @classmethod
-    def through(cls, times: list[float], angles: list[float], wear: Wear) -> Self:
-        motion = cls(angles[0], times[0])
-        motion._times, motion._angles, motion.wear = times, angles, wear
-        return motion
 
     @property
     def stops_at(self) -> float:
@@ -52,10 +59,7 @@ class Motion:
         return a0 + (a1 - a0) * (time - t0) / (t1 - t0)
 
     def angles(self, times: Floats) -> Floats:
-        angles = np.empty(len(times))
-        knots = np.array(self._times, float), np.array(self._angles, float)
-        _along(*knots, np.ascontiguousarray(times, float), angles)
-        return angles
+        return Journey(np.array(self._times, float), np.array(self._angles, float), self.wear).angles(times)
 
     def latest(self) -> tuple[tuple[float, float], tuple[float, float]]:
         """The times and the angles at both ends of the last straight line."""
@@ -100,22 +104,19 @@ class Motion:
 @compiled
 def _along(knot_times: Floats, knot_angles: Floats, times: Floats, angles: Floats) -> None:
     """As `np.interp`, but several times quicker for a day of rising times, nearly all of them at rest."""
-    sample = 0
-    while sample < len(times):
-        after, high = 0, len(knot_times)  # the first knot that is later
-        while after < high:
-            middle = (after + high) // 2
-            after, high = (middle + 1, high) if knot_times[middle] <= times[sample] else (after, middle)
-        since = knot_times[after - 1] if after else -np.inf
-        until = knot_times[after] if after < len(knot_times) else np.inf
-        angle, slope, origin = knot_angles[max(after - 1, 0)], 0.0, times[sample]
-        if 0 < after < len(knot_times):
-            slope, origin = (knot_angles[after] - angle) / (until - since), since
-        while True:
-            angles[sample] = angle + slope * (times[sample] - origin)
-            sample += 1
-            if not (sample < len(times) and since <= times[sample] < until):
-                break
+    after, since, until = 0, np.inf, -np.inf  # the first knot that is later, and the times around the sample
+    angle = slope = origin = 0.0
+    for sample, time in enumerate(times):
+        if not since <= time < until:
+            after = after if time >= since else 0
+            while after < len(knot_times) and knot_times[after] <= time:
+                after += 1
+            since = knot_times[after - 1] if after else -np.inf
+            until = knot_times[after] if after < len(knot_times) else np.inf
+            angle, slope, origin = knot_angles[max(after - 1, 0)], 0.0, time
+            if 0 < after < len(knot_times):
+                slope, origin = (knot_angles[after] - angle) / (until - since), since
+        angles[sample] = angle + slope * (time - origin)
 
 
 def on_encoder(angle: float, step: float = ENCODER_STEP) -> float:

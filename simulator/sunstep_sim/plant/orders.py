@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sunstep.arrays import Floats, compiled
+from sunstep.arrays import Bools, Floats, compiled
 
 LEAST_PROGRESS = 0.1  # of the distance: a drive that stops short still gets somewhere
 NO_DISTANCE = 1e-9  # degrees
@@ -31,7 +31,7 @@ def run_orders(
     drive: tuple[float, float, float],
     limits: tuple[float, float],
 ) -> tuple[Floats, Floats]:
-    """The motion's knots as rows of time and angle, and the degrees for which each order sets off.
+    """The motion's knots as a row of times and one of angles, and the degrees for which each order sets off.
 
     `start` is a time and an angle. `orders` are times, angles and the overshoot that each allows for. `luck` has
     a row of overshoot and speed for each. `drive` is the encoder's step, the dead band and the start delay.
@@ -60,4 +60,20 @@ def run_orders(
             knots[last + 1] = sets_off, here
             knots[last + 2] = sets_off + abs(end - here) / luck[order, 1], end
             last, distances[order] = last + 2, end - here
-    return knots[: last + 1], distances
+    return knots[: last + 1].T.copy(), distances
+
+
+@compiled
+def count_wear(
+    knot_angles: Floats, distances: Floats, tracking: Bools, stowing: Bools
+) -> tuple[int, int, float, int, int]:
+    """The fields of `Wear`, from what `run_orders` returns."""
+    moves = starts = reversals = stows = 0
+    travel = heading = 0.0
+    for order, distance in enumerate(distances):
+        if distance:
+            moves, starts, stows = moves + tracking[order], starts + 1, stows + stowing[order]
+            reversals, heading = reversals + (distance * heading < 0), distance
+    for knot in range(1, len(knot_angles)):
+        travel += abs(knot_angles[knot] - knot_angles[knot - 1])
+    return moves, starts, travel, reversals, stows
