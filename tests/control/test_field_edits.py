@@ -105,6 +105,24 @@ def test_the_scas_of_a_removed_loop_are_not_stowed_through_its_dry_focus():
     assert {each.mode for each in run.until(400) if each.sca == "sca-0005"} == {"stow"}
 
 
+@pytest.mark.parametrize(("offset", "lowest", "side"), [(10, -20, -1), (-10, -20, -1), (0, 50, 1)])
+def test_a_removed_sca_is_defocused_by_its_own_offset_and_limits(offset, lowest, side, tmp_path):
+    table, kept = (
+        tmp_path / "scas.csv",
+        "id,loop,offset,min_angle,max_angle,stow_angle\nsca-0001,1,0,-20,200,-20\n",
+    )
+    table.write_text(f"{kept}sca-0002,1,{offset},{lowest},200,200\n")
+    run = Morning({"kind": "no_flow", "at": 200}, field={"scas": table})
+    run.until(199)
+    assert abs(run.error("sca-0002") + offset) < 1
+    table.write_text(kept)
+    run.now += 1
+    restart(run, scas=table)
+    run.until(900)
+    assert side * (run.error("sca-0002") + offset) > 9
+    assert all(each.angle >= lowest for each in run.sent if each.sca == "sca-0002")
+
+
 @pytest.mark.parametrize("listing", [{"not_live": ["sca-0005", "sca-000[6-8]"]}, {"live_loops": [1]}])
 def test_an_sca_that_is_not_yet_live_is_sent_nothing_and_may_be_silent(listing):
     faults = [{"kind": "silent", "sca": "sca-0005", "at": 0}, {"kind": "wind", "value": 30.0, "at": 200}]

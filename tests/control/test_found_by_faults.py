@@ -455,3 +455,21 @@ def test_a_lost_defocus_is_sent_again_in_time_to_a_drive_that_reports_only_a_cre
     run.until(100)
     run.plant.take = lambda *_: None
     assert [each.mode for each in run.until(112)] == ["defocus"] * 2
+
+
+def test_an_outage_does_not_clear_a_sick_drives_alarm():
+    run = Morning({"kind": "stuck", "sca": "sca-0001", "at": 0}, scenario={"start_angle": 20.0})
+    run.until(100)
+    assert run.alarms() == {"drive"}
+    run.tell(Link(up=False))
+    run.until(110)
+    assert run.alarms() == {"drive", "broker"}
+
+
+def test_under_a_ceiling_an_sca_leaves_stow_at_once_for_a_place_that_the_sun_has_yet_to_reach():
+    control = {"moves_per_window": 1, "window_minutes": 30.0, "power_max": 300.0}
+    run = Morning(scenario={"start_angle": 170.0}, control=control)
+    [move] = run.until(60)
+    assert move.mode == "track"
+    run.until(1799)
+    assert 0 < run.error() < 2

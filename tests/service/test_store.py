@@ -40,7 +40,9 @@ HOLDS = Holds("manual", 45.5, 1e9, True, 1e9, (None, 300.0), 1e9, False, 0.0, 1e
 TODAY = DayTotals(17393, 1.0, 2.0, 3.0, 4.0)
 
 TRAITS = Traits(0.3, 0.1, 0.02, 0.05, 40, 0.4, 2, 0.5, 0.12, 0.1, 900, Usual(0.31, 0.1, 0.04, 0.09))
-SCA = ScaMemory(COUNTS, DriveMemory(TRAITS, 44.0, "self_stowed", "E12"), 5000, "L1", -25.0, True)
+SCA = ScaMemory(
+    COUNTS, DriveMemory(TRAITS, 44.0, "self_stowed", "E12"), 5000, "L1", -25.0, True, 9.0, (-30.0, 170.0), 0.4
+)
 MAST = SenderMemory("weather", None, "north", 1e9, (Cause.WIND,), 1e9 - 5, (1e9 - 9,), True)
 PLANT = FieldMemory(HazardMemory((MAST,), 1e9, 2), -3.5, (0.01, 0.2), TODAY, 7000, True, 1e9 + 2)
 REGISTER = HoldsMemory(

@@ -104,7 +104,8 @@ class Dispatch:
             holds = self.holds.of(sca.spec)
             rule = self._rule(sca, holds, daylight)
             self.supply.note(sca, rule.cause, None)
-            self.alarms.set("drive", None, now, sca.spec.id)
+            if standby or sca.drive.condition is Condition.SOUND:  # an outage mends no drive
+                self.alarms.set("drive", None, now, sca.spec.id)
             sca.decision = Decision(
                 rule, holds, sca.drive.condition, sca.drive.fault, sca.drive.angle is not None
             )

@@ -141,6 +141,9 @@ class ScaMemory:
     stow_angle: Angle | None = None
     retired: bool = False  # it is gone, and needs nothing more
     recorded_at: float = 0.0  # by the controller that was in charge
+    # These let it be defocused then.
+    angle_limits: tuple[Angle, Angle] | None = None
+    best_error: Angle | None = None  # see Acceptance
 
 
 @dataclass(frozen=True, slots=True)

@@ -56,9 +56,15 @@ class Records:
         self._holds_changed = self._holds_unshared = self._field_first = False
 
     def _is_outdated(self, sca: ScaState) -> bool:
-        known, spec = self.known.get(sca.spec.id), sca.spec
-        place = (spec.loop, spec.stow_angle, sca.standing == "not_live")
-        return known is None or (known.loop, known.stow_angle, known.retired) != place
+        if (known := self.known.get(sca.spec.id)) is None:
+            return True
+        spec = sca.spec
+        return (
+            (known.loop, known.stow_angle, known.retired)
+            != (spec.loop, spec.stow_angle, sca.standing == "not_live")
+            or known.angle_limits != (spec.min_angle, spec.max_angle)
+            or known.best_error != spec.curve.best_error
+        )
 
     @property
     def wake(self) -> float:
@@ -178,7 +184,17 @@ class Records:
         spec, known = sca.spec, self.known.get(sca.spec.id)
         reserved, retired = self.seqs.reserved_for(spec.id), sca.standing == "not_live"
         at = now if self.failover.role is Role.ACTIVE else known.recorded_at if known else 0.0
-        return ScaMemory(sca.counts, sca.drive.memory(), reserved, spec.loop, spec.stow_angle, retired, at)
+        return ScaMemory(
+            sca.counts,
+            sca.drive.memory(),
+            reserved,
+            spec.loop,
+            spec.stow_angle,
+            retired,
+            at,
+            (spec.min_angle, spec.max_angle),
+            spec.curve.best_error,
+        )
 
     def _field_record(self, now: float) -> FieldMemory:
         return FieldMemory(

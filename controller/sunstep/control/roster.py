@@ -50,15 +50,27 @@ class Roster:
         added = []
         for id, memory in records.items() if not self._config.control.shadow else ():
             if id not in self.by_id and id not in self._retired and not memory.retired and is_name(id):
-                like = self._field.scas[0]
-                stow = self._config.field.stow_angle if memory.stow_angle is None else memory.stow_angle
-                low, high = min(like.min_angle, stow), max(like.max_angle, stow)
-                spec = replace(
-                    like, id=id, loop=memory.loop or "", stow_angle=stow, min_angle=low, max_angle=high
-                )
-                added.append(self._add(spec, "removed", memory, now))
+                added.append(self._add(self._as_remembered(id, memory), "removed", memory, now))
                 self._removed[id] = now + GIVE_UP_SECONDS
         return added
+
+    def _as_remembered(self, id: str, memory: ScaMemory) -> Sca:
+        """In all that is not remembered, it is taken to be like our first SCA."""
+        like = self._field.scas[0]
+        stow = self._config.field.stow_angle if memory.stow_angle is None else memory.stow_angle
+        angles = (stow, *(memory.angle_limits or (like.min_angle, like.max_angle)))
+        curve = like.curve
+        if memory.best_error is not None:
+            curve = curve.offset_by(curve.best_error - memory.best_error)
+        return replace(
+            like,
+            id=id,
+            loop=memory.loop or "",
+            curve=curve,
+            stow_angle=stow,
+            min_angle=min(angles),
+            max_angle=max(angles),
+        )
 
     def leave_to(self, claimed: Iterable[str]) -> None:
         """These are another subfield's now."""

@@ -199,7 +199,9 @@ class LimitedTask:
                 column = side * math.ceil(side * here + least)
             if not 0 <= column < self._columns.count:
                 return None
-            moves.append((row, column))
+            safe_from_now = side and row and side * column >= self._last_safe[:row].max()
+            at_once = safe_from_now and not moves and self._must_set_out()
+            moves.append((0 if at_once else row, column))
             here = column
         return moves if len(moves) <= self._limits.moves else None
 

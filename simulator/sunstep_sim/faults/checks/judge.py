@@ -45,7 +45,10 @@ class Judge:
             self._drives,
             self._ceiling,
         )
-        self._alarms: dict[str, dict[tuple[str, str | None], str]] = {}  # each computer's, with their times
+        self._alarms: dict[str, set[tuple[str, str | None]]] = {}  # each computer's
+        self._raised: set[tuple[str, ...]] = (
+            set()
+        )  # an alarm that stands through an outage is still one alarm
         self._beside_a_peer: set[str] = (
             set()
         )  # the computers that have heard the other since they took charge
@@ -144,13 +147,15 @@ class Judge:
             self._holds.confirmed(reply.id, self._knowledge.new(computer, stored, self._listeners()), stored)
 
     def status(self, computer: str, payload: bytes) -> None:
-        before, self._alarms[computer] = self._alarms.get(computer, {}), {}
+        self._alarms[computer] = set()
         for alarm in json.loads(payload)["alarms"]:
-            key = kind, subject = alarm["kind"], alarm["subject"]
-            self._alarms[computer][key] = alarm["since"]
+            kind, subject = alarm["kind"], alarm["subject"]
+            self._alarms[computer].add((kind, subject))
             if kind == "internal":
                 raise Violation("exception", alarm["text"])
-            if kind in ("drive", "drive_worse") and before.get(key) != alarm["since"]:
+            raising = (computer, kind, subject, alarm["since"])
+            if kind in ("drive", "drive_worse") and raising not in self._raised:
+                self._raised.add(raising)
                 self._drives.raised(kind, subject, alarm["text"])
         if computer == self._truth.in_charge:
             self._truth.alarms = set(self._alarms[computer])
