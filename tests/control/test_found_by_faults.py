@@ -473,3 +473,10 @@ def test_under_a_ceiling_an_sca_leaves_stow_at_once_for_a_place_that_the_sun_has
     assert move.mode == "track"
     run.until(1799)
     assert 0 < run.error() < 2
+
+
+@pytest.mark.parametrize(("seconds", "stopped"), [(0.0, False), (0.2, True)])
+def test_a_drive_that_does_not_say_moving_has_not_arrived_in_no_time(seconds, stopped):
+    order = Order(Setpoint("sca-0001", 1, 35.0, "track", 0.0, 30.0), 34.9, 0.0, 0.5, True)
+    report = Telemetry("sca-0001", seconds, 35.0, 1)
+    assert order.has_stopped(report, 0.03, 0.5, 0.1, seconds) is stopped

@@ -8,6 +8,7 @@ from sunstep.control.events import Telemetry
 
 MOST_MISS = 1.0  # degrees; a drive that stops farther than this from its setpoint has not obeyed it
 SLOWEST = 0.2  # of its speed, below which a drive is crawling
+FASTEST = 4.0  # times its speed, which no drive exceeds
 START_SECONDS = 5.0  # that a drive may take to start
 EXACT = 0.02  # degrees
 LONG_MOVE = 3.0  # degrees between two reports from which a speed is taken
@@ -103,7 +104,11 @@ class Order:
             begun = abs(report.angle - self.origin) >= miss or self.distance <= tolerance
             if self._seen_moving or (miss <= tolerance and begun):
                 return True
-        if miss <= EXACT or now >= self._stopped_by:
+        # A short move can start from a reading that already looks like its end.
+        too_soon = (
+            self.distance <= MOST_MISS and now - self.given_at < (self.arrives_at - self.given_at) / FASTEST
+        )
+        if (miss <= EXACT and not too_soon) or now >= self._stopped_by:
             return True
         # Nothing says that the motor is off, so allow the time that the rest of the way could take.
         self._stopped_by = min(self._stopped_by, now + miss / (SLOWEST * speed) + 1)
