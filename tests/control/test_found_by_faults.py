@@ -480,3 +480,29 @@ def test_a_drive_that_does_not_say_moving_has_not_arrived_in_no_time(seconds, st
     order = Order(Setpoint("sca-0001", 1, 35.0, "track", 0.0, 30.0), 34.9, 0.0, 0.5, True)
     report = Telemetry("sca-0001", seconds, 35.0, 1)
     assert order.has_stopped(report, 0.03, 0.5, 0.1, seconds) is stopped
+
+
+def test_the_last_trip_latches_although_only_the_standby_heard_it():
+    pair = Pair(*({"kind": "no_flow", "at": at, "seconds": 5} for at in (100, 200, 301)))
+    pair.boot("a")
+    pair.until(10)
+    pair.boot("b")
+    pair.until(300)
+    del pair.online["a"]
+    pair.until(303)
+    pair.boot("a")
+    pair.until(400)
+    [active] = [name for name, each in pair.online.items() if each.acting]
+    assert (active, pair.alarms("a")) == ("a", {"trip_latched"})
+
+
+def test_a_standby_that_has_counted_more_moves_still_learns_of_a_self_stow():
+    pair = Pair({"kind": "self_stow", "sca": "sca-0001", "at": 30})
+    pair.boot("a")
+    pair.until(10)
+    pair.boot("b")
+    pair.until(20)
+    pair.online["b"].scas["sca-0001"].counts = MoveCounts(other_moves=50)
+    pair.until(100)
+    del pair.online["a"]
+    assert {sca for _, sca, _ in pair.until(900)} == {"sca-0002"}

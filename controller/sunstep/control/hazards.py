@@ -38,7 +38,6 @@ class Hazards:
             "interlock": settings.interlock_timeout_seconds,
         }
         self.waiting_for: list[str] = []
-        self.to_latch: list[str | None] = []  # loops that trip again and again; None for the field
         self.wake = now
         self._field_causes, self._loop_causes = _NOTHING, dict[str, frozenset[Cause]]()
         self._remembered: object = None
@@ -53,6 +52,9 @@ class Hazards:
             if each.loop is None or each.loop in loops
         }
         self._carry_over_renamed(memory, now)
+        self.to_latch: dict[_Key, None] = {}  # senders that have tripped again and again
+        for sender in self._senders.values():
+            self._note_trips(sender)
         for name in settings.masts:
             self._sender("weather", None, name, self._awaited_since).declared = True
         self._declared_loops = dict.fromkeys(declared_loops(settings, loops))
@@ -119,7 +121,8 @@ class Hazards:
                 sender.trip(cause)
         # An old trip that the broker has retained comes again with each connection, and is no new one.
         if was_clear and sender.hazards and now - reading.time <= self._timeouts["interlock"]:
-            self._count_trip(sender, now)
+            sender.count_trip(self._settings.trip_window_seconds, now)
+            self._note_trips(sender)
         if before != self._state(sender, now):
             self.wake = now
 
@@ -130,10 +133,20 @@ class Hazards:
             tuple(sender.hazards.items()),
         )
 
-    def _count_trip(self, sender: Sender, now: float) -> None:
-        if sender.count_trip(self._settings.trip_window_seconds, now) >= self._settings.trip_limit:
-            sender.recent_trips = []
-            self.to_latch.append(sender.loop)
+    def _note_trips(self, sender: Sender) -> None:
+        key = (sender.input, sender.loop, sender.source)
+        if len(sender.recent_trips) >= self._settings.trip_limit:
+            self.to_latch[key] = None
+        else:
+            self.to_latch.pop(key, None)
+
+    def take_latches(self) -> list[str | None]:
+        """The loops to latch; None for the field. Their trips were kept until now, for whoever takes charge."""
+        keys, self.to_latch = list(self.to_latch), {}
+        for key in keys:
+            if sender := self._senders.get(key):
+                sender.recent_trips = []
+        return [loop for _, loop, _ in keys]
 
     # Other news.
 
@@ -169,6 +182,7 @@ class Hazards:
                     continue
                 self._senders[key] = Sender.restored(replace(each, hazards=()), now)
             self._senders[key].follow(each, current, self._settings.trip_window_seconds, now)
+            self._note_trips(self._senders[key])
         self.wake = now
 
     def shift(self, seconds: float) -> None:

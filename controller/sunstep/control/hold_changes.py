@@ -59,7 +59,6 @@ class HoldChanges:
 
     def leave_to_active(self, now: float) -> None:
         """The active controller has just been heard, so it has dealt with all but the very latest."""
-        self.hazards.to_latch.clear()
         while self._deferred and self._deferred[0][1] < now - ANSWER_SECONDS:
             self._deferred.popleft()
 
@@ -95,12 +94,12 @@ class HoldChanges:
         return [*stored, Entry(now, "command", describe(command, reply)), reply]
 
     def latch_trips(self, now: float) -> None:
-        while self.hazards.to_latch:
-            loop = self.hazards.to_latch.pop()
+        for loop in self.hazards.take_latches():
             scas = self.scas if loop is None else self.by_loop[loop]
             loops, ids = ([], []) if loop is None else ([loop], [sca.spec.id for sca in scas])
             self.holds.change({"latched": True}, now, loop is None, loops, ids)
             self.records.mark_holds()
+            self.records.mark_field()
             self.spread(scas, now)
 
     def spread(self, scas: Sequence[ScaState], now: float) -> None:

@@ -12,7 +12,7 @@ from sunstep.control.events import Handover
 from sunstep.control.failover import Failover
 from sunstep.control.hazards import Hazards
 from sunstep.control.holds import HoldRegister
-from sunstep.control.memory import FieldMemory, Memory, ScaMemory
+from sunstep.control.memory import FieldMemory, Memory, MoveCounts, ScaMemory
 from sunstep.control.role import Role
 from sunstep.control.sca import ScaState
 from sunstep.control.seq import SeqNumbers
@@ -242,13 +242,20 @@ class Records:
             self.seqs.follow_sca(id, theirs.seq_reserved)
             if theirs.retired and sca.standing == "removed":
                 sca.standing = "not_live"  # it has been seen in stow, and may be another tracker's by now
-            # After a crash, what the broker has retained may be older than what was stored.
-            lead = theirs.counts.total - sca.counts.total
-            later = not (handover.retained and ours and theirs.recorded_at <= ours.recorded_at)
-            is_news = lead > 0 or (lead == 0 and later)
+            is_news = _is_news(handover, theirs, ours, sca.counts)
             if is_news and not active:
                 sca.drive.restore(theirs.drive)
             sca.counts = sca.counts.merged(theirs.counts)
             self.known[id] = replace(theirs if is_news else ours or theirs, counts=sca.counts)
             self.mark(sca, can_wait=True)
         return self.holds.memory != before
+
+
+def _is_news(handover: Handover, theirs: ScaMemory, ours: ScaMemory | None, counts: MoveCounts) -> bool:
+    """Whether their record of an SCA is the later one. Moves tell that best, since a clock may be wrong."""
+    lead = theirs.counts.total - counts.total
+    seconds_later = theirs.recorded_at - ours.recorded_at if ours else math.inf
+    if handover.retained:  # after a crash, it may be older than what was stored
+        return lead > 0 or (lead == 0 and seconds_later > 0)
+    # The active controller may never have learned of our last moves.
+    return lead >= 0 or (handover.active and seconds_later >= 0)

@@ -62,10 +62,8 @@ class Sender:
         self.hazards[cause], self.trip_stamp = math.inf, max(self.trip_stamp, self.stamp)
         self.hearsay.discard(cause)
 
-    def count_trip(self, window: float, now: float) -> int:
-        """Returns how many there have been in the last `window` seconds."""
+    def count_trip(self, window: float, now: float) -> None:
         self.recent_trips = [*_within(window, self.recent_trips, now), now]
-        return len(self.recent_trips)
 
     def restart_hold(self, cause: Cause) -> None:
         if cause in self.hazards:

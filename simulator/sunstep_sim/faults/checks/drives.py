@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from sunstep.control.actions import Setpoint
 from sunstep.control.drive.drive import NEAR_STOW
@@ -86,7 +86,7 @@ class DriveAlarms:
 class _Case:
     upset: Upset
     left_from: float  # degrees
-    reports: int = 0  # that show it plainly
+    reports: set[float] = field(default_factory=set)  # the stamps of those that show it plainly
     shown: bool = False
 
 
@@ -122,8 +122,11 @@ class LeftAlone:
         stow, order = truth.plant.actuators[id].sca.stow_angle, truth.ordered.get(id)
         places = (case.left_from, self._seen.get(id), order[0] if order else None)
         expected = min(abs(angle - stow) for angle in places if angle is not None)
-        case.reports += expected - abs(report.angle - stow) > CLEAR_MOVE
-        if report.local or (case.upset.kind == "self_stow" and case.reports >= (1 if report.moving else 2)):
+        if expected - abs(report.angle - stow) > CLEAR_MOVE:
+            case.reports.add(report.time)
+        if report.local or (
+            case.upset.kind == "self_stow" and len(case.reports) >= (1 if report.moving else 2)
+        ):
             settled = case.upset.start - 2 * self._deadlines.poll - SETTLE_SECONDS
             if truth.is_quiet(id, settled, but=case.upset) and not self._holds.was_locked_out(id, settled):
                 case.shown = True
