@@ -74,7 +74,7 @@ GUARDS = {
     "a wind stow ends": ("resume", 1, endless_wind_hold),
     "a newcomer yields": ("single", 11, always(Failover, "_yields_to", False)),
     "a standby takes over": ("takeover", 16, standing_by_for_ever),
-    "repeated trips latch": ("latch", 5, always(Hazards, "_count_trip")),
+    "repeated trips latch": ("latch", 5, always(Hazards, "_note_trips")),
     "travel has a timeout": ("sick", 2, always(Order, "progress")),
     "slips add up": ("sick", 1, without_happening(states.Happening.SLIPPED_FAR)),
     "a self-stowed drive is left alone": ("alone", 1, without_rule(Cause.DRIVE_SELF_STOWED)),
