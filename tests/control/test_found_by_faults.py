@@ -7,14 +7,15 @@ import pytest
 from control.test_failover import Pair
 from sunstep.control.actions import Setpoint
 from sunstep.control.controller import Controller
+from sunstep.control.drive.drive import Drive, Surroundings
 from sunstep.control.drive.landing import Landing
 from sunstep.control.drive.order import Order
 from sunstep.control.drive.rest import Rest
 from sunstep.control.drive.traits import Learning, Traits, Usual, worsening
 from sunstep.control.events import Claim, Handover, Interlock, Link, Telemetry, Tick, Weather
-from sunstep.control.memory import Memory, MoveCounts
+from sunstep.control.memory import DriveMemory, Memory, MoveCounts
 from sunstep.control.role import Role
-from world import Morning
+from world import Morning, at
 
 NO_FLOW = {"kind": "no_flow", "at": 0}
 STILL = {"max_moves_per_day": 0}
@@ -506,3 +507,60 @@ def test_a_standby_that_has_counted_more_moves_still_learns_of_a_self_stow():
     pair.until(100)
     del pair.online["a"]
     assert {sca for _, sca, _ in pair.until(900)} == {"sca-0002"}
+
+
+@pytest.mark.parametrize("kind", ["local", "drive_fault"])
+def test_a_controller_that_was_cut_off_takes_the_others_word_for_a_drive_that_is_not_to_be_moved(kind):
+    pair = Pair({"kind": kind, "sca": "sca-0001", "at": 100}, {"kind": "wind", "value": 30.0, "at": 150})
+    pair.boot("a")
+    pair.until(10)
+    pair.boot("b")
+    pair.until(20)
+    away = pair.cut("a")
+    away.handle(Tick(), pair.now)
+    pair.until(200.5)
+    del pair.online["b"]
+    pair.connect("a", away)
+    assert away.scas["sca-0001"].drive.condition == {"local": "local", "drive_fault": "fault"}[kind]
+
+
+def test_a_copy_of_a_report_does_not_make_a_stowing_drive_seem_to_have_stopped():
+    faults = (
+        {"kind": "self_stow", "sca": "sca-0001", "at": 30},
+        {"kind": "silent", "sca": "sca-0001", "at": 90},
+    )
+    run = Morning(*faults, scenario={"drive": {"reports_moving": False}}, control=STILL)
+    run.until(90)
+    report = Telemetry("sca-0001", run.now, run.angle(), 0)
+    run.tell(report)
+    run.until(103)
+    run.tell(report)
+    assert run.drive().condition == "self_stowed"
+
+
+@pytest.mark.parametrize("slip", [-0.9, 0.9])
+def test_a_creep_is_alarmed_although_only_one_report_follows_each_landing(slip):
+    safety = Morning(safety={"telemetry_timeout_seconds": 180.0}).controller.config.safety
+    drive = Drive(Morning().controller.field.scas[0], safety, 0.5, DriveMemory(), Surroundings(), 0.0)
+    drive.supervise(True)
+    for minute in range(40):
+        drive.read(Telemetry("sca-0001", minute * 60.0, 50.0, 0), minute * 60.0)
+    for seq in range(1, 7):
+        now = 2340.0 + (seq - 1) * 60
+        drive.give(Setpoint("sca-0001", seq, 50.0 + 2 * seq, "track", now, now + 180))
+        for later, angle in ((7, 50.05 + 2 * seq), (60, 50.05 + 2 * seq + slip)):
+            drive.read(Telemetry("sca-0001", now + later, angle, seq), now + later)
+    assert drive.condition == "slipping"
+
+
+def test_an_sca_that_is_probably_over_its_ceiling_is_moved_back_before_that_is_certain():
+    still_sun = {"start": at("12:10"), "field": {"axis_azimuth": 90}, "control": {"power_max": 250}}
+    nudge = {"kind": "drift", "sca": "sca-0001", "value": 18.0, "at": 1210, "seconds": 1}
+    scenario = {"drive": {"noise": 0.06, "scatter": 0.07}, "start_angle": -20.0}
+    run = Morning(nudge, scenario=scenario, **still_sun)
+    run.until(1210)
+    before = run.angle()
+    run.until(1212)
+    assert run.angle() - before == pytest.approx(0.3)
+    run.until(1300)
+    assert run.angle() - before < 0.15

@@ -83,7 +83,7 @@ GUARDS = {
     "the ceiling is watched": (
         "ceiling",
         4,
-        together(no_ceiling_in_plans, always(CeilingWatch, "read", False)),
+        together(no_ceiling_in_plans, always(CeilingWatch, "read", None)),
     ),
 }
 

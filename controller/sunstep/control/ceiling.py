@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -16,6 +17,8 @@ OVER = 1.02  # of the ceiling
 LEAVE_SECONDS = MINUTE  # that an SCA may take to get under a new ceiling
 PERSIST_SECONDS = 30.0  # over it at rest, after which the SCA is defocused
 AFTER_SECONDS = 5 * MINUTE  # for which the alarm, and such a defocus, last
+
+Remedy = Literal["plan again", "defocus"]
 
 
 @dataclass(slots=True)
@@ -34,8 +37,8 @@ class CeilingWatch:
         self.broken: set[ScaState] = set()  # tracking has failed to keep these under their ceiling
         self._beams: dict[Collector, float] = {}
 
-    def read(self, sca: ScaState, ceiling: float, dni: float, offset: float, now: float) -> bool:
-        """After a report. Returns whether the SCA must now be defocused."""
+    def read(self, sca: ScaState, ceiling: float, dni: float, offset: float, now: float) -> Remedy | None:
+        """After a report. An alarm needs certainty, but a new plan only needs the SCA to be probably over."""
         watched, drive, curve = self._watched.get(sca), sca.drive, sca.spec.curve
         if watched is None or watched.ceiling != ceiling:
             watched = self._watched[sca] = _Watched(ceiling, now + LEAVE_SECONDS)
@@ -43,31 +46,24 @@ class CeilingWatch:
         watched.error = error = (drive.angle or 0.0) + offset - self._sun.angle(now) - curve.best_error
         unsure = 3 * drive.learning.traits.noise if drive.under_order else drive.position_doubt
         crossed = before is not None and before * error < 0 and min(abs(before), abs(error)) > unsure
-        share = (
-            curve.peak
-            if crossed
-            else curve(np.array(curve.best_error + error + math.copysign(unsure, error)))
-        )
-        power = (
-            dni
-            * self._beam(sca.spec.collector, now)
-            * sca.spec.collector.effective_area
-            * float(share)
-            / 1000
-        )
+        collector = sca.spec.collector
+        in_focus = dni * self._beam(collector, now) * collector.effective_area / 1000
+        errors = curve.best_error + error + np.array([0.0, math.copysign(unsure, error)])
+        likely, least = (in_focus * curve(errors)).tolist()
+        power = in_focus * curve.peak if crossed else least
         if power <= OVER * ceiling:
             watched.over_since, watched.judged_from = math.inf, min(watched.judged_from, now)
-            return False
+            return "plan again" if likely > OVER * ceiling else None
         if now < watched.judged_from:
-            return False
+            return None
         self._over_at[sca], watched.over_since = now, min(watched.over_since, now)
         how = "crossed the focus, at" if crossed else "collects"
         text = f"{sca.spec.id} {how} about {power:.0f} kW against a ceiling of {ceiling:g} kW"
         self._alarms.set("ceiling", text, now, sca.spec.id)
         if sca in self.broken or now - watched.over_since < PERSIST_SECONDS:
-            return False
+            return "plan again"
         self.broken.add(sca)
-        return True
+        return "defocus"
 
     def _beam(self, collector: Collector, now: float) -> float:
         if collector not in self._beams:

@@ -130,5 +130,9 @@ class ReadingRouter:
         dni = self.dni.sensor.believed(now)
         if dni is None or sca.decision.rule.mode in (Mode.MANUAL, Mode.LOCKOUT) or not sca.drive.supervised:
             return
-        if self.ceilings.read(sca, ceiling, dni, self.aims.of(sca)[0], now):
-            self.agenda.now(sca)
+        remedy = self.ceilings.read(sca, ceiling, dni, self.aims.of(sca)[0], now)
+        if remedy == "plan again" and sca.decision.rule.mode is Mode.TRACK and not sca.drive.under_order:
+            self.tracking.plan_soon(sca)
+        elif remedy != "defocus":
+            return
+        self.agenda.now(sca)

@@ -84,6 +84,10 @@ class Tracking:
 
     def plan_again(self, sca: ScaState) -> None:
         self.drop_schedule(sca)
+        self.plan_soon(sca)
+
+    def plan_soon(self, sca: ScaState) -> None:
+        """Until then it follows the schedule that it has."""
         self._unplanned[sca] = None
 
     def replan(self, scas: Sequence[ScaState]) -> None:

@@ -10,7 +10,7 @@ INTERVAL_FADING = 0.98  # with each report; the usual interval is the longest of
 
 
 class Contact:
-    __slots__ = ("_arrived_at", "_has_seq", "_interval", "_timeout", "silent_at", "since", "stamp")
+    __slots__ = ("_arrived_at", "_has_seq", "_interval", "_timeout", "last", "silent_at", "since", "stamp")
 
     def __init__(self, timeout: float, now: float) -> None:
         self._timeout, self._interval, self._has_seq = timeout, math.inf, False
@@ -20,6 +20,7 @@ class Contact:
         """We could not hear it until now."""
         self.since, self.stamp, self.silent_at = now, -math.inf, now + self._timeout
         self._arrived_at: float | None = None
+        self.last: Telemetry | None = None
 
     def hear(self, report: Telemetry, now: float) -> bool:
         """Returns whether the report follows a gap, or a restart of the drive."""
@@ -31,5 +32,5 @@ class Contact:
                 gap if usual == math.inf else max(min(gap, GAP * usual + 1), INTERVAL_FADING * usual)
             )
         self.stamp, self._arrived_at, self._has_seq = report.time, now, report.seq is not None
-        self.silent_at = min(report.time, now) + self._timeout
+        self.silent_at, self.last = min(report.time, now) + self._timeout, report
         return after_gap

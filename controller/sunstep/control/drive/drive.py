@@ -71,14 +71,15 @@ class Drive:
     def restore(self, memory: DriveMemory) -> None:
         """Take over what was stored, or what another controller knows."""
         self.learning = Learning(memory.traits, self._configured_speed)
-        if self.reported is None:
+        unheard = self.angle is None  # so any report of ours is older than their word
+        if self.reported is None or (unheard and memory.angle is not None):
             self.last_angle, self.seen_angle = memory.angle, memory.seen_angle
         if memory.left_alone == "self_stowed":
             self._happen(Happening.RAN_TO_STOW)
-        elif memory.fault and self.reported is None:
+        elif memory.fault and unheard:
             self.fault = memory.fault
             self._happen(Happening.FAULT_REPORTED)
-        elif memory.left_alone == "local" and self.reported is None:
+        elif memory.left_alone == "local" and unheard:
             self._happen(Happening.LOCAL_REPORTED)
         else:
             self._happen(Happening.HANDED_BACK)
@@ -258,6 +259,8 @@ class Drive:
         """Take a valid, fresh report. Returns whether the SCA needs a review."""
         if report.time < self._contact.stamp:
             return False
+        if report.time == self._contact.stamp and self._is_copy(report):
+            return False
         before = (self.phase, self.condition, self.fault, self.settling.moving, self.order)
         after_gap = self._contact.hear(report, now) and self.angle is not None
         missed_heartbeat = after_gap and self._stow_watch.has_set_off(
@@ -289,6 +292,10 @@ class Drive:
         changed = before != (self.phase, self.condition, self.fault, self.settling.moving, self.order)
         moved = abs(angle - self._reviewed_angle) > NEWS and not self.on_tracking_move
         return changed or moved or self.ignored_order
+
+    def _is_copy(self, report: Telemetry) -> bool:
+        """A second delivery would make a running drive seem to stand."""
+        return self.angle is not None and report == self._contact.last
 
     def _read_settling(self, report: Telemetry, now: float) -> None:
         settling, learning, patience = self.settling, self.learning, self._settings.setpoint_ttl_seconds
@@ -344,10 +351,12 @@ class Drive:
     def _come_to_rest(self, order: Order, report: Telemetry, now: float) -> None:
         self._rest = Rest(report.angle, self.learning.noise, now, order.landing, self.learning.landing_doubt)
         self._stow_watch.note_in_place(report.angle, now)
-        self._creep.begin_rest(report.angle, order.landing, now)
+        landed = order.landed_long_ago(now)
+        self._creep.begin_rest(report.angle if landed is None else landed, order.landing, now)
         self.settling.moving = False
         telling = order.from_rest and order.setpoint.mode == "track" and not order.late
-        self._landing = Landing(order, self._rest) if telling else None
+        held = landed is None or self._rest.fits(landed)
+        self._landing = Landing(order, self._rest) if telling and held else None
         self._happen(Happening.STOPPED)
         if order.has_ended_well(report.angle, self.learning.sure_speed, now):
             self._happen(Happening.MOVED_WELL)
@@ -355,6 +364,13 @@ class Drive:
         if (speed := order.measured_speed()) and speed >= SLOWEST * self.learning.sure_speed:
             self.learning.note_speed(speed)
         self._notice_ignored()
+        if landed is not None:
+            self._notice_creep(report.angle)
+
+    def _notice_creep(self, angle: float) -> None:
+        if self._creep.shows(angle, self.learning.noise):
+            self._creep = Creep()
+            self._happen(Happening.SLIPPED_FAR)
 
     def _read_at_rest(self, report: Telemetry, now: float) -> None:
         rest, learning = self._rest, self.learning
@@ -366,10 +382,8 @@ class Drive:
                     self._add_to_rest(angle)
             rest.strays = []
             self._happen(Happening.RETURNED)
-        is_standing = not report.moving and (fits or abs(report.angle - rest.centre) < STOWING)
-        if is_standing and self._creep.shows(report.angle, learning.noise):
-            self._creep = Creep()
-            self._happen(Happening.SLIPPED_FAR)
+        if not report.moving and (fits or abs(report.angle - rest.centre) < STOWING):
+            self._notice_creep(report.angle)
         if fits:
             self._add_to_rest(report.angle)
             rest.centre_if_due(learning.noise, now)

@@ -3,6 +3,7 @@
 import math
 
 from sunstep.control.actions import Setpoint
+from sunstep.control.drive.rest import LEAST_STRAY, SLIP_SECONDS
 from sunstep.control.drive.states import Happening
 from sunstep.control.events import Telemetry
 
@@ -30,6 +31,7 @@ class Order:
     """A goal for the drive. Its setpoint may be issued anew, under a higher `seq`, without starting it over."""
 
     __slots__ = (
+        "_at_goal",
         "_checked",
         "_first_seq",
         "_first_underway",
@@ -64,6 +66,7 @@ class Order:
         self._checked = (now, abs(distance))  # when progress was last shown, and the degrees left then
         self._first_underway: tuple[float, float] | None = None  # a report's stamp and angle
         self._last_underway: tuple[float, float] | None = None
+        self._at_goal: tuple[float, float] | None = None  # the last report, if it may have stopped there
 
     @property
     def distance(self) -> float:
@@ -110,9 +113,14 @@ class Order:
         )
         if (miss <= EXACT and not too_soon) or now >= self._stopped_by:
             return True
+        self._at_goal = (now, report.angle) if miss <= LEAST_STRAY else None
         # Nothing says that the motor is off, so allow the time that the rest of the way could take.
         self._stopped_by = min(self._stopped_by, now + miss / (SLOWEST * speed) + 1)
         return False
+
+    def landed_long_ago(self, now: float) -> float | None:
+        """Where a drive that seldom reports, and does not say `moving`, was at its goal. It may have slipped since."""
+        return self._at_goal[1] if self._at_goal and now - self._at_goal[0] >= SLIP_SECONDS else None
 
     def progress(
         self, report: Telemetry, noise: float, speed: float, patience: float, now: float
