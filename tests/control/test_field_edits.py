@@ -161,3 +161,19 @@ def test_a_drive_that_really_has_a_far_higher_seq_is_followed_alone_once_it_has_
     sent = run.until(400)
     assert abs(run.error()) < 0.6
     assert max(each.seq for each in sent if each.sca == "sca-0002") < run.START + 5000
+
+
+def test_a_trip_counts_for_a_removed_loop_although_it_began_after_the_edit():
+    run = Morning({"kind": "no_flow", "at": 15, "seconds": 100, "loop": 2}, field={"scas": 5})
+    run.until(10)
+    restart(run, scas=4)
+    assert [each.mode for each in run.until(114) if each.sca == "sca-0005"][-1] == "defocus"
+    assert {each.mode for each in run.until(200) if each.sca == "sca-0005"} == {"stow"}
+
+
+def test_a_removed_sca_is_not_stowed_before_the_interlock_has_been_heard():
+    run = Morning({"kind": "interlock_silent", "at": 10, "seconds": 12}, field={"scas": 2})
+    run.until(11)
+    restart(run, scas=1)
+    assert run.until(21) == []
+    assert [each.mode for each in run.until(30) if each.sca == "sca-0002"] == ["stow"]

@@ -564,3 +564,18 @@ def test_an_sca_that_is_probably_over_its_ceiling_is_moved_back_before_that_is_c
     assert run.angle() - before == pytest.approx(0.3)
     run.until(1300)
     assert run.angle() - before < 0.15
+
+
+def test_a_slip_over_the_ceiling_is_alarmed_at_its_second_report():
+    still_sun = {"start": at("12:10"), "field": {"axis_azimuth": 90}, "control": {"power_max": 250}}
+    nudge = {"kind": "drift", "sca": "sca-0001", "value": 30.0, "at": 1211, "seconds": 1}
+    run = Morning(nudge, scenario={"start_angle": -20.0}, **still_sun)
+    run.until(1211)
+    assert run.alarms() == set()
+    run.until(1222)
+    assert run.alarms() == {"ceiling"}
+
+
+def test_a_stuck_drive_that_is_far_from_the_sun_is_tried_with_a_short_move():
+    run = Morning({"kind": "stuck", "sca": "sca-0001", "at": 0}, scenario={"start_angle": 10.0})
+    assert {each.angle for each in run.until(300) if each.mode == "defocus"} == {15.0}

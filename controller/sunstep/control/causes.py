@@ -34,6 +34,8 @@ def causes_for(
         _OF_STANDING.get(sca.standing),
         *hazards,
     }
+    if Cause.INPUTS_AWAITED in hazards:  # its way to stow may cross a dry focus
+        causes.discard(Cause.REMOVED)
     if holds.locked_out:
         causes.add(Cause.OPERATOR_LOCKOUT)
     if drive.condition is Condition.SELF_STOWED and not hazards.isdisjoint(INTERLOCKS):

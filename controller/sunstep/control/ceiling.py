@@ -43,8 +43,11 @@ class CeilingWatch:
         if watched is None or watched.ceiling != ceiling:
             watched = self._watched[sca] = _Watched(ceiling, now + LEAVE_SECONDS)
         before = watched.error
-        watched.error = error = (drive.angle or 0.0) + offset - self._sun.angle(now) - curve.best_error
-        unsure = 3 * drive.learning.traits.noise if drive.under_order else drive.position_doubt
+        strayed_to = drive.strayed_to
+        angle = (drive.angle or 0.0) if strayed_to is None else strayed_to
+        watched.error = error = angle + offset - self._sun.angle(now) - curve.best_error
+        unfiltered = drive.under_order or strayed_to is not None
+        unsure = 3 * drive.learning.traits.noise if unfiltered else drive.position_doubt
         crossed = before is not None and before * error < 0 and min(abs(before), abs(error)) > unsure
         collector = sca.spec.collector
         in_focus = dni * self._beam(collector, now) * collector.effective_area / 1000

@@ -141,6 +141,7 @@ class Controller:
             field=field,
             scas=roster.by_id,
             loops=loops,
+            by_loop=roster.by_loop,
             hazards=hazards,
             dni=dni,
             account=account,

@@ -126,6 +126,10 @@ class Hazards:
         if before != self._state(sender, now):
             self.wake = now
 
+    def knows(self, reading: Interlock) -> bool:
+        """Whether its sender has been heard before."""
+        return ("interlock", reading.loop, reading.source) in self._senders
+
     def _state(self, sender: Sender, now: float) -> object:
         return (
             sender.heard,

@@ -1,5 +1,7 @@
 """Where an SCA that is not tracking should be sent."""
 
+import math
+
 from sunstep.control.drive.states import Condition
 from sunstep.control.memory import Holds
 from sunstep.control.modes import Cause, Mode, Rule
@@ -83,5 +85,7 @@ def _trial_angle(
     for farther in (0.0, TRIAL_MOVE):
         angle = daylight.beside_path(sca.spec, drive.angle, slack + farther)
         if abs(angle - drive.angle) >= TRIAL_MOVE / 2:
-            return angle
+            short = round(drive.angle + math.copysign(TRIAL_MOVE, angle - drive.angle), 2)
+            enough = abs(angle - drive.angle) > TRIAL_MOVE and daylight.is_clear(sca.spec, short, slack)
+            return short if enough else angle
     return None

@@ -1,6 +1,6 @@
 """Hands each reading to those that need it. A hazard is taken first, whatever else is wrong with the reading."""
 
-from collections.abc import Container, Mapping
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from sunstep.config.model import Config
@@ -34,6 +34,7 @@ class ReadingRouter:
     field: Field
     scas: Mapping[str, ScaState]
     loops: Container[str]
+    by_loop: Mapping[str, Sequence[ScaState]]
     hazards: Hazards
     dni: DniEstimator
     account: EnergyAccount
@@ -50,7 +51,7 @@ class ReadingRouter:
         if isinstance(reading, Weather):
             return self._read_weather(reading, now, acting)
         try:
-            as_spelled = reading.loop is None or reading.loop in self.loops
+            as_spelled = reading.loop is None or reading.loop in self.loops or self._is_leaving(reading)
             loop = reading.loop if as_spelled else self.field.our_loop(reading.loop or "", Refused)
         except Refused as refusal:
             return str(refusal)
@@ -69,6 +70,13 @@ class ReadingRouter:
         fault = age_fault(reading.time, now, self.config.safety.interlock_timeout_seconds)
         self.hazards.read_interlock(reading, loop, reading.trusted and not fault, now)
         return fault
+
+    def _is_leaving(self, reading: Interlock | Fluid) -> bool:
+        """Whether it bears on a trip in a loop that has left the table, with SCAs that have yet to be stowed."""
+        if not isinstance(reading, Interlock) or not (scas := self.by_loop.get(reading.loop or "")):
+            return False
+        tripped = reading.over_temperature or not reading.flow_ok
+        return self.hazards.knows(reading) or (tripped and any(sca.standing == "removed" for sca in scas))
 
     def _read_weather(self, weather: Weather, now: float, acting: bool) -> str | None:
         fault = age_fault(weather.time, now, self.config.safety.weather_timeout_seconds)

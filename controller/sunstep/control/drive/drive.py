@@ -132,6 +132,14 @@ class Drive:
         return 3 * math.sqrt(self._rest.variance(learning.noise**2)) + learning.traits.scatter
 
     @property
+    def strayed_to(self) -> float | None:
+        """Where its last two reports have it, at the least, before the filtered angle has followed them."""
+        rest = self._rest
+        if self.phase is not Phase.STRAYING or len(rest.strays) < 2:
+            return None
+        return min((angle for _, angle in rest.strays[-2:]), key=lambda angle: abs(angle - rest.centre))
+
+    @property
     def least_move(self) -> float:
         return max(self.learning.least_order + self.learning.overshoot, 0.0)
 
