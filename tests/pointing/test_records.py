@@ -1,5 +1,6 @@
 """What is stored: it survives a restart and edits of the field, and an operator can reset it."""
 
+import gc
 import math
 import tracemalloc
 from dataclasses import replace
@@ -82,15 +83,18 @@ def test_there_is_no_work_without_temperatures_or_when_off(mode, temperature):
 
 def test_memory_is_bounded_even_if_no_span_is_collected():
     learner = ToyField().learner
-    tracemalloc.start()
+    gc.collect()  # or the finalizers of earlier tests could allocate in this one's name
+    tracemalloc.start(16)
     for now in range(0, 100_000, 4):
         learner.telemetry("sca-0001", now, now, 90.0, 300.0, False)
         learner.setpoint("sca-0001", now)
         learner.fluid(now, "1", 293.0, 391.0, 7.0)
         learner.dni(now, 900.0)
-    used = tracemalloc.get_traced_memory()[0]
+    snapshot = tracemalloc.take_snapshot()
     tracemalloc.stop()
-    assert used < 100_000  # all of it would be over 2 MB
+    not_by_other_threads = tracemalloc.Filter(True, __file__, all_frames=True)
+    used = sum(trace.size for trace in snapshot.filter_traces([not_by_other_threads]).traces)
+    assert 10_000 < used < 100_000  # all of it would be over 2 MB
 
 
 def test_the_loops_take_turns():
