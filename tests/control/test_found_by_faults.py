@@ -368,7 +368,7 @@ def test_a_creep_that_each_move_corrects_is_alarmed_on_a_swaying_drive_that_seld
     creep = {"kind": "drift", "sca": "sca-0001", "value": rate, "at": 1800}
     scenario = {"drive": {"preset": "real", "sway": 0.45}, "telemetry_seconds": 60.0, "seed": seed}
     run = Morning(creep, scenario=scenario, safety={"telemetry_timeout_seconds": 180.0})
-    run.until(1800 + 900)
+    run.until(1800 + 600)
     first, *_ = run.entries
     assert (first.text, first.time > run.START + 1800) == ("sca-0001 drifts from its setpoint", True)
 

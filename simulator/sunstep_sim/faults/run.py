@@ -235,7 +235,8 @@ class Run:
 
     def _note(self, *parts: object) -> None:
         if self._trace:
-            self._trace(" ".join(map(str, (iso(self._timeline.now), *parts))))
+            line = " ".join(map(str, (iso(self._timeline.now), *parts)))
+            self._trace(line.replace("\0", "\\0"))  # a sender's NUL would make grep take the trace for binary
 
 
 def _habits(drive: DriveModel) -> dict[str, object]:

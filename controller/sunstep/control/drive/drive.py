@@ -188,7 +188,6 @@ class Drive:
             order.setpoint = setpoint
         else:
             self._learn_from_landing()
-            self._creep.end_rest()
             origin = setpoint.angle if self.last_angle is None else self.last_angle
             learning, from_rest = self.learning, self.phase in _AT_REST
             self.order = order = Order(setpoint, origin, learning.overshoot, learning.speed, from_rest)
@@ -334,6 +333,8 @@ class Drive:
         if (order.from_rest or self.phase is Phase.TRAVELLING) and self._stows_itself(order, report, now):
             return
         if self.phase is Phase.ORDERED:
+            if start := order.start_shown(report, learning.speed, now):
+                self._creep.set_off_between(*start)
             if not order.is_taken(report, noise, now):
                 if now - order.given_at >= settings.setpoint_ttl_seconds:
                     self._give_up(blame=not self._around.setpoints_doubted)

@@ -75,6 +75,14 @@ class Order:
     def has_expired(self, now: float) -> bool:
         return now >= self.setpoint.expires_at - 1e-6
 
+    def start_shown(self, report: Telemetry, speed: float, now: float) -> tuple[float, float] | None:
+        """The least and most angle at which its rest ended, if the report follows the order closely enough."""
+        way = speed * (now - self.given_at)
+        if not self.from_rest or not 0 <= way <= LEAST_STRAY:
+            return None
+        forward = self.setpoint.angle > self.origin
+        return (report.angle - way, report.angle) if forward else (report.angle, report.angle + way)
+
     def is_taken(self, report: Telemetry, noise: float, now: float) -> bool:
         left = abs(report.angle - self.setpoint.angle)
         if report.seq is not None:

@@ -47,10 +47,15 @@ class Creep:
         self._origins: tuple[float, float] | None = None  # of the present rest
 
     def begin_rest(self, first: float, landing: float, now: float) -> None:
+        self.end_rest()
         fading = math.exp(-max(now - self._at, 0.0) / SLIP_MEMORY_SECONDS)
         self._from_first, self._from_landing = self._from_first * fading, self._from_landing * fading
         self._rests, self._at = self._rests * fading**2 + 1, now
         self._origins, self._last = (first, landing), first
+
+    def set_off_between(self, low: float, high: float) -> None:
+        """A drive that seldom reports may have crept for long since its last report at rest."""
+        self._last = min(max(self._last, low), high)
 
     def end_rest(self) -> None:
         if self._origins:
