@@ -168,3 +168,22 @@ def test_a_price_factor_acts_as_that_price_would():
     (at_that_price,) = schedules(plant.horizon(now, price=2.0), plant.situation(60.0))
     assert len(usual.times) > len(dearer.times)
     assert dearer.angles.tolist() == at_that_price.angles.tolist()
+
+
+@pytest.mark.parametrize("offset", [-8.0, 8.0])
+@pytest.mark.parametrize("away", [-12.0, -2.5, 2.5])
+@pytest.mark.parametrize(
+    "changes",
+    [{}, {"moves_left": 2}, {"power_band": (480, None)}, {"power_band": (None, 250), "moves_left": 1}],
+    ids=["at a price", "budget", "floor", "ceiling"],
+)
+def test_an_offset_shifts_a_plan_and_changes_nothing_else(changes, away, offset):
+    plant, now = plant_with(90), MIDNIGHT + 14 * 3600
+    angle = round(plant.sun.angle(now) + away, 1)
+    aligned, shifted = schedules(
+        plant.horizon(now),
+        plant.situation(angle, **changes),
+        plant.situation(angle - offset, offset=offset, **changes),
+    )
+    assert shifted.times == pytest.approx(aligned.times, abs=0.01)
+    assert shifted.angles + offset == pytest.approx(aligned.angles)

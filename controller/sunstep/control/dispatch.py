@@ -184,7 +184,8 @@ class Dispatch:
             if (due_at := self.moves.due_at(sca, holds, now)) > now:
                 self.agenda.by(sca, due_at)
                 return resend, None, None
-            return None, max(abs(daylight.sun_angle - (drive.angle or 0.0)), 1.0), None
+            focus = daylight.sun_angle + sca.spec.curve.best_error
+            return None, max(abs(focus - (drive.angle or 0.0)), 1.0), None
         self.agenda.by(sca, now + MINUTE)  # the sun's path moves on
         offset, doubt = self.aims.of(sca) if rule.mode is Mode.DEFOCUS else (0.0, 0.0)
         if (angle := parking_angle(sca, rule, holds, daylight, abs(offset) + doubt, now)) is None:

@@ -45,6 +45,8 @@ class LimitedTask:
         self._task, self._window, self._limits = task, window, limits
         self._columns = Columns(float(task["first_angle"]), float(task["angle_step"]), int(task["columns"]))
         self._start = self._columns.nearest(float(task["angle"]))
+        placed = Acceptance(float(task["first_error"]), curve)
+        self._focus = window.sun_angle + placed.best_error
         self._side = side = ceiling.choose_side(task, curve, window, worst)
         # The ceiling comes first: keeping under it may take a move backward.
         self._forward_only = limits.forward_only and not side
@@ -56,7 +58,6 @@ class LimitedTask:
             self._last_safe = self._last_column(self._fence + task["doubt"] + ceiling.ENCODER_DOUBT)
             self._strip = self._fenced_strip(curve, worst)
         else:
-            placed = Acceptance(float(task["first_error"]), curve)
             self._strip = power_strip(placed, window.sun_angle, window.power, self._columns)
         _discount(self._strip.first, self._strip.weights, window.edges, task, self._start, side)
 
@@ -112,13 +113,13 @@ class LimitedTask:
 
     def _must_set_out(self) -> bool:
         """Whether the SCA is so far from the sun that a plan with few moves must not put the first one off."""
-        sun, power = self._window.sun_angle, self._window.power
-        away = abs(sun[0] - self._task["angle"]) - FAR_FROM_SUN
+        focus, power = self._focus, self._window.power
+        away = abs(focus[0] - self._task["angle"]) - FAR_FROM_SUN
         if self._side:  # a target is safe when it is sent, so a long move only makes the next one short
             return bool(away > 0)
         # With no price, one place in the window earns about as much as the next. One that has been held in stow
         # should not wait there for the best of them.
-        return bool(not self._price and away > abs(sun[-1] - sun[0]) and power[0] > power.max() / 2)
+        return bool(not self._price and away > abs(focus[-1] - focus[0]) and power[0] > power.max() / 2)
 
     def _best_plan(self, hours: Floats, moves: int) -> Plan | None:
         energy = replace(self._strip, weights=self._strip.weights * hours[:, None])
@@ -129,7 +130,7 @@ class LimitedTask:
         """MTM with the floor lowered where clouds, the ceiling or the distance put it out of reach."""
         window, task = self._window, self._task
         best = np.maximum(self._strip.weights.max(axis=1), 0)
-        travel = (np.abs(window.sun_angle - task["angle"]) - IN_REACH) / task["slew_rate"]
+        travel = (np.abs(self._focus - task["angle"]) - IN_REACH) / task["slew_rate"]
         on_the_way = travel > window.edges[:-1] - window.edges[0]
         cell = self._start - self._strip.first[0]
         if 0 <= cell < self._strip.weights.shape[1] and self._strip.weights[0, cell] >= floor:
