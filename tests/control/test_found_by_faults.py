@@ -579,3 +579,18 @@ def test_a_slip_over_the_ceiling_is_alarmed_at_its_second_report():
 def test_a_stuck_drive_that_is_far_from_the_sun_is_tried_with_a_short_move():
     run = Morning({"kind": "stuck", "sca": "sca-0001", "at": 0}, scenario={"start_angle": 10.0})
     assert {each.angle for each in run.until(300) if each.mode == "defocus"} == {15.0}
+
+
+@pytest.mark.parametrize("stuck", [True, False])
+def test_a_drive_is_watched_on_the_setpoint_that_it_took_when_the_next_is_lost_and_withdrawn(stuck):
+    faults = [{"kind": "stuck", "sca": "sca-0001", "at": 0}] * stuck
+    run = Morning(*faults, control=STILL)
+    run.until(100)
+    run.command("manual", angle=75.0)
+    run.until(102)
+    run.plant.take = lambda *_: None
+    run.command("stow")
+    run.until(104)
+    run.command("auto")
+    run.until(220)
+    assert run.drive().condition == ("stuck" if stuck else "sound")

@@ -1,7 +1,7 @@
 """Turns one drive's reports into the happenings of `states`, and is the only writer of its state."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from sunstep.config.model import Safety
@@ -188,6 +188,8 @@ class Drive:
             order.setpoint = setpoint
         else:
             self._learn_from_landing()
+            if order and self.under_order:
+                self.settling.note_dropped(order.setpoint)
             origin = setpoint.angle if self.last_angle is None else self.last_angle
             learning, from_rest = self.learning, self.phase in _AT_REST
             self.order = order = Order(setpoint, origin, learning.overshoot, learning.speed, from_rest)
@@ -201,6 +203,7 @@ class Drive:
         self.supervised = ours
         if not ours:
             self.withdraw()
+            self.settling.forget_dropped()
 
     def withdraw(self) -> None:
         """Expect nothing more of the drive, and send its last setpoint no more."""
@@ -221,6 +224,7 @@ class Drive:
             if self.phase is not Phase.ORDERED or self.on_tracking_move:
                 self.withdraw()
                 self._happen(Happening.LOST_TRACK)
+            self.settling.forget_dropped()  # someone may turn it meanwhile
             self._happen(Happening.FELL_SILENT)
         order = self.order
         if order is None or now < order.resend_at or not self._repeats(order):
@@ -245,6 +249,7 @@ class Drive:
     def _expect_nothing(self) -> None:
         self.angle, self._slips, self._creep = None, Slips(), Creep()
         self.withdraw()
+        self.settling.forget_dropped()
         self._happen(Happening.LOST_TRACK)
 
     def stand_down(self) -> None:
@@ -326,6 +331,17 @@ class Drive:
         if self.condition not in LEFT_ALONE:
             self._stow_watch.note_in_place(report.angle, now)
             self._happen(Happening.STOPPED)
+            self._watch_dropped_order(report, now)
+
+    def _watch_dropped_order(self, report: Telemetry, now: float) -> None:
+        """A drive that stands far from a setpoint that it has taken may be stuck, unless it has stowed itself."""
+        setpoint, angle = self.settling.take_dropped(report.seq), report.angle
+        if setpoint is None or self.condition is not Condition.SOUND:
+            return
+        if abs(angle - setpoint.angle) > 2 * MOST_MISS and abs(angle - self._spec.stow_angle) > NEAR_STOW:
+            self.give(replace(setpoint, issued_at=now))
+            if self.order:
+                self._read_under_order(self.order, report, now)
 
     def _read_under_order(self, order: Order, report: Telemetry, now: float) -> None:
         learning, settings = self.learning, self._settings

@@ -10,18 +10,31 @@ SETTLE_SECONDS = 10.0  # at one angle, before it is expected to stay there
 
 
 class Settling:
-    __slots__ = ("_running_from", "_unanswered", "moving")
+    __slots__ = ("_dropped", "_running_from", "_unanswered", "moving")
 
     def __init__(self) -> None:
         self.moving = False  # its motor may be running
         self._unanswered: Setpoint | None = None
         self._running_from: tuple[float, float] | None = None  # a time and an angle
+        self._dropped: tuple[Setpoint, ...] = ()  # the last that were replaced or withdrawn unfinished
+
+    def note_dropped(self, setpoint: Setpoint) -> None:
+        self._dropped = (*self._dropped[-1:], setpoint)
+
+    def forget_dropped(self) -> None:
+        self._dropped = ()
+
+    def take_dropped(self, seq: int | None) -> Setpoint | None:
+        """The one that the drive says it obeys, if any, because what followed it was lost."""
+        dropped, self._dropped = self._dropped, ()
+        return next((setpoint for setpoint in dropped if setpoint.seq == seq), None)
 
     def note_withdrawn(self, setpoint: Setpoint, taken: bool) -> None:
         """The motor runs on until a report says otherwise, and a setpoint that is on its way may yet start it."""
         self.moving, self._running_from = True, None
         if not taken:
             self._unanswered = setpoint
+            self.note_dropped(setpoint)
 
     def forget_run(self) -> None:
         self._running_from = None
