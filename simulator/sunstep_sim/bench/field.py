@@ -29,7 +29,7 @@ from sunstep_sim.bench.bare import publish_bare
 from sunstep_sim.bench.fields import different_curves, write_config, write_different_scas
 from sunstep_sim.bench.load import CALM, REPORT_SECONDS, Load
 from sunstep_sim.bench.mosquitto import Mosquitto
-from sunstep_sim.bench.probed import Lag, ProbedService, Request, Sample
+from sunstep_sim.bench.probed import Lag, ProbedService, Sample
 from sunstep_sim.plant.scenario import Scenario
 from sunstep_sim.plant.sky import Sky
 from sunstep_sim.replay import Replay
@@ -130,8 +130,8 @@ class _Trial:
         self._service, self._broker, self._figures = service, broker, figures
         self._count = count
 
-    async def _sample(self, phase: str, request: Request = "sample") -> Sample:
-        sample, figures = await self._service.ask(request), self._figures
+    async def _sample(self, phase: str) -> Sample:
+        sample, figures = await self._service.ask(), self._figures
         figures.lags[phase] = Lag(*map(max, figures.lags.get(phase, Lag()), sample.lag))
         figures.peak_bytes = max(figures.peak_bytes, sample.peak_bytes)
         figures.false_alarms |= sample.alarms - EXPECTED_ALARMS
@@ -191,9 +191,6 @@ class _Trial:
         await asyncio.sleep(max(seconds, SAMPLE_SECONDS))
         busy = (await self._sample("Tracking")).busy_seconds - before.busy_seconds
         self._figures.core_share = busy / (time.monotonic() - began)
-        await self._sample("Full garbage collection", "collect")
-        await asyncio.sleep(SAMPLE_SECONDS)
-        await self._sample("Full garbage collection")
 
     async def count_setpoints(self) -> None:
         """A stowed field gets no more setpoints, so the two ends can be compared."""

@@ -1,7 +1,6 @@
 """The real service in a process of its own, with a probe on its event loop."""
 
 import asyncio
-import gc
 import multiprocessing
 import resource
 import sys
@@ -10,7 +9,7 @@ from contextlib import redirect_stderr
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from sunstep.cli.shell import load_plant
 from sunstep.control.modes import Cause
@@ -20,8 +19,6 @@ from sunstep.service.loop import ControlLoop
 from sunstep.service.run import service
 
 PROBE_SECONDS = 0.005
-
-Request = Literal["sample", "collect"]
 
 
 class Lag(NamedTuple):
@@ -57,10 +54,10 @@ class ProbedService:
         self._process.start()
         theirs.close()
 
-    async def ask(self, request: Request = "sample") -> Sample:
-        """The first answer comes when the service has started. "collect" runs a full garbage collection."""
+    async def ask(self) -> Sample:
+        """The first answer comes when the service has started."""
         try:
-            self._pipe.send(request)
+            self._pipe.send(None)
             sample: Sample = await asyncio.to_thread(self._pipe.recv)
         except (EOFError, OSError):
             raise InputError(
@@ -122,8 +119,7 @@ def _serve(config: Path, log: Path, pipe: Connection) -> None:
 
             def answer() -> None:
                 try:
-                    if pipe.recv() == "collect":
-                        gc.collect()
+                    pipe.recv()
                     pipe.send(probe.sample())
                 except (EOFError, OSError):
                     sys.exit("the benchmark has gone")
