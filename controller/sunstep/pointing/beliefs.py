@@ -90,7 +90,9 @@ def _trust(record: ScaRecord, verdict: Measurement | Obstacle) -> Trust:
         return trust
     aimed, echoed = trust.aimed * (1 - 1 / ECHO_SPANS), trust.echoed * (1 - 1 / ECHO_SPANS)
     if belief.spans >= CONFIRMING_SPANS:
-        noise = _variance(belief, verdict.cosine) + verdict.variance + SPAN_ERROR**2 + belief.bias**2
+        # Spans that scatter more than they claim would otherwise pass for an echo now and then.
+        own = (verdict.variance + SPAN_ERROR**2) * max(belief.scatter, 1.0)
+        noise = _variance(belief, verdict.cosine) + own + belief.bias**2
         aim = _new_correction(belief, verdict)
         # A slip in the same span as a change of aim must not count for more than an echo would.
         echo = min(max(_innovation(belief, verdict), -2 * abs(aim)), 2 * abs(aim))
