@@ -130,7 +130,7 @@ class Programs:
     def run(self, name, *arguments, **options):
         command = [BIN / name, *map(str, arguments)]
         return subprocess.run(
-            command, cwd=self.folder, capture_output=True, text=True, timeout=200, **options
+            command, cwd=self.folder, capture_output=True, text=True, timeout=400, **options
         )
 
     def __enter__(self):

@@ -83,17 +83,19 @@ def test_there_is_no_work_without_temperatures_or_when_off(mode, temperature):
 
 def test_memory_is_bounded_even_if_no_span_is_collected():
     learner = ToyField().learner
-    gc.collect()  # or the finalizers of earlier tests could allocate in this one's name
-    tracemalloc.start(16)
+    tracemalloc.start()
     for now in range(0, 100_000, 4):
         learner.telemetry("sca-0001", now, now, 90.0, 300.0, False)
         learner.setpoint("sca-0001", now)
         learner.fluid(now, "1", 293.0, 391.0, 7.0)
         learner.dni(now, 900.0)
-    snapshot = tracemalloc.take_snapshot()
+    # What goes with the learner is its own; the interpreter's caches grow too, by what earlier tests left in them.
+    gc.collect()
+    with_learner = tracemalloc.get_traced_memory()[0]
+    del learner
+    gc.collect()
+    used = with_learner - tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
-    not_by_other_threads = tracemalloc.Filter(True, __file__, all_frames=True)
-    used = sum(trace.size for trace in snapshot.filter_traces([not_by_other_threads]).traces)
     assert 10_000 < used < 100_000  # all of it would be over 2 MB
 
 
